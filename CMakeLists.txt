@@ -1,0 +1,28 @@
+cmake_minimum_required(VERSION 3.21...4.0)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = " LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(ckmap VERSION ${version} LANGUAGES CXX)
+
+# pip builds the extension modules; a plain CMake build makes the C++ library and needs no Python.
+option(CKMAP_PYTHON "Build the Python extension modules instead of the C++ library" ${SKBUILD})
+option(CKMAP_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
+option(CKMAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+set(CKMAP_INSTRUCTION_SETS "all" CACHE STRING
+    "Extension modules to build: all, or a list out of baseline, x86-64-v3 and x86-64-v4")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+# The suffix is where the cmeel-eigen package from PyPI keeps its files.
+find_package(Eigen3 3.4...5 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+
+file(GLOB_RECURSE CKMAP_SOURCES CONFIGURE_DEPENDS cpp/src/*.cpp)
+
+include(cmake/CompilerOptions.cmake)
+if(CKMAP_PYTHON)
+  include(cmake/PythonModules.cmake)
+else()
+  include(cmake/Library.cmake)
+endif()

@@ -1,0 +1,30 @@
+# The settings shared by everything that is compiled from cpp/.
+function(ckmap_set_compiler_options target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include ${PROJECT_SOURCE_DIR}/cpp/src)
+
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8)
+    return()
+  endif()
+
+  # Square roots vectorise and multiply-adds fuse. No fast-math: NaN and infinity keep their meaning.
+  target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast -Wall -Wextra)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    # GCC 12 reports the deliberately undefined registers inside its own AVX-512 intrinsics.
+    target_compile_options(${target} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)
+  endif()
+  if(CKMAP_WARNINGS_AS_ERRORS)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+
+  if(CKMAP_SANITIZE)
+    # Undefining NDEBUG also turns on Eigen's checks of sizes and indices.
+    target_compile_options(${target} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
+                           -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_link_options(${target} PUBLIC -fsanitize=address,undefined)
+  else()
+    target_compile_options(${target} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O3>)
+  endif()
+endfunction()
