@@ -1,0 +1,24 @@
+"""Plain validated data: arrays, recordings, paths, cells, the map and estimates."""
+
+from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.cell import Cell, CellFlag
+from ckmap.model.channel_map import ChannelMap
+from ckmap.model.errors import CkmapWarning, FileFormatError, InputError, UnmappedPositionError
+from ckmap.model.estimates import Estimates, SlotFlag
+from ckmap.model.paths import Paths
+from ckmap.model.recording import Recording
+
+__all__ = [
+    "AntennaArray",
+    "Cell",
+    "CellFlag",
+    "ChannelMap",
+    "CkmapWarning",
+    "Estimates",
+    "FileFormatError",
+    "InputError",
+    "Paths",
+    "Recording",
+    "SlotFlag",
+    "UnmappedPositionError",
+]

@@ -1,0 +1,58 @@
+"""The CKM accuracy of the paper's Definition 1: how much of a channel lies outside its paths' span."""
+
+import numpy as np
+
+from ckmap.model.checks import ComplexArray, IntArray
+from ckmap.model.paths import Paths
+
+_RANK_TOLERANCE = 1e-10  # relative singular values below this are rounding errors of the phases
+_BLOCK_ROWS = 2048
+
+
+def unexplained_energy(
+    paths: Paths, channels: ComplexArray, subcarriers: IntArray, subcarrier_spacing: float
+) -> float:
+    """Return the sum over [slot, subcarrier, antenna] `channels` of min ||h - A gains||^2.
+
+    A is the Khatri-Rao product of the delay and the array responses, and is never formed. Its Gram
+    matrix would be the cheapest way round that, but squares the condition number, and paths of one
+    cluster are nearly collinear. So the delay factor is reduced by QR, and the product of its triangle
+    with the array factor is reduced a block of antennas at a time.
+    """
+    columns, rows = paths.array.columns, paths.array.rows
+    num_slots, num_subcarriers, _ = channels.shape
+    # Every polarization of every slot has its own gains: [element, subcarrier, snapshot].
+    by_element = channels.reshape(num_slots, num_subcarriers, -1, columns * rows).transpose(3, 1, 0, 2)
+    snapshots = by_element.astype(np.complex128, order="C").reshape(columns * rows, num_subcarriers, -1)
+    if not len(paths):
+        return energy(snapshots)
+
+    frequencies = subcarrier_spacing * (subcarriers - subcarriers.mean())
+    delay_basis, delay_factor = np.linalg.qr(np.exp(-2j * np.pi * np.outer(frequencies, paths.delays)))
+    elements = np.indices((columns, rows)).reshape(2, -1).T
+    array_factor = np.exp(-1j * (elements @ paths.spatial_frequencies.T))
+    compressed, residual = _project(delay_basis, snapshots)
+
+    triangle = np.empty((0, len(paths)), np.complex128)
+    kept: ComplexArray = np.empty((0, snapshots.shape[2]), np.complex128)
+    step = max(1, _BLOCK_ROWS // len(delay_factor))
+    for start in range(0, len(elements), step):
+        block = array_factor[start : start + step, np.newaxis] * delay_factor
+        basis, triangle = np.linalg.qr(np.vstack([triangle, *block]))
+        kept, lost = _project(basis, np.vstack([kept, *compressed[start : start + step]]))
+        residual += lost
+
+    directions, strengths, _ = np.linalg.svd(triangle, full_matrices=False)
+    return residual + _project(directions[:, strengths > _RANK_TOLERANCE * strengths[0]], kept)[1]
+
+
+def energy(values: ComplexArray) -> float:
+    """Return the sum of squared magnitudes, in double precision."""
+    flat = values.astype(np.complex128, copy=False).ravel()
+    return float(np.vdot(flat, flat).real)
+
+
+def _project(basis: ComplexArray, values: ComplexArray) -> tuple[ComplexArray, float]:
+    """The coordinates of `values` in an orthonormal basis, and the energy left outside it."""
+    coordinates = basis.conj().T @ values
+    return coordinates, energy(values - basis @ coordinates)

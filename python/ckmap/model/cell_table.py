@@ -1,0 +1,165 @@
+"""Cells stored column by column, as they are in a map file.
+
+To store another field of `Cell`, add it to `COLUMNS`: packing, merging and the file follow from there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.cell import Cell
+from ckmap.model.checks import IntArray
+from ckmap.model.errors import InputError
+from ckmap.model.grid import CellIndex
+from ckmap.model.paths import Paths
+
+
+class Column(NamedTuple):
+    """One stored field. It has an entry for each cell, path or interferer, as `group` says."""
+
+    group: str
+    dtype: str
+    unit: str = ""
+    entry_shape: tuple[int, ...] = ()
+
+
+COLUMNS = {
+    "indices": Column("cells", "<i8", "cell_size", (2,)),
+    "num_slots": Column("cells", "<i8"),
+    "noise_variance": Column("cells", "<f8"),
+    "iterations": Column("cells", "<i4"),
+    "converged": Column("cells", "u1"),
+    "expected_accuracy_db": Column("cells", "<f8", "dB"),  # NaN stands for None
+    "diffuse_power": Column("cells", "<f8"),
+    "delay_window": Column("cells", "<f8", "s", (2,)),
+    "flags": Column("cells", "<u4"),
+    "delays": Column("paths", "<f8", "s"),
+    "spatial_frequencies": Column("paths", "<f8", "rad/element", (2,)),
+    "powers": Column("paths", "<f8"),
+    "interferer_activity": Column("interferers", "<f8"),
+}
+# Cells differ in how many entries they have in these groups. Each maps to a column that counts them.
+RAGGED_GROUPS = {"paths": "delays", "interferers": "interferer_activity"}
+
+
+class Rows(Protocol):
+    """An array, or a stand-in that reads slices of one from a file."""
+
+    def __getitem__(self, rows: slice, /) -> NDArray[Any]: ...
+
+
+class CellTable:
+    """An immutable table of cells with a constant-time index.
+
+    Attributes:
+        columns: the values of each of `COLUMNS`.
+        offsets: for each ragged group, [cell + 1] bounds: row r owns offsets[r]:offsets[r + 1].
+        indices: [cell, 2] grid indices.
+    """
+
+    def __init__(self, columns: Mapping[str, Rows], offsets: Mapping[str, IntArray]) -> None:
+        self.columns = dict(columns)
+        self.offsets = dict(offsets)
+        self.indices: IntArray = columns["indices"][:].view()
+        self.indices.flags.writeable = False
+        self._rows = dict(zip(_keys(self.indices), range(len(self.indices)), strict=True))
+        if len(self._rows) != len(self.indices):
+            raise InputError("cells: expected distinct cell indices, got some more than once")
+
+    @classmethod
+    def pack(cls, cells: Iterable[tuple[CellIndex, Cell]]) -> CellTable:
+        """Store cells in the order of their indices, without keeping the objects alive."""
+        buffers = {name: bytearray() for name in COLUMNS}
+        counts = {group: [0] for group in RAGGED_GROUPS}
+        for index, cell in cells:
+            values = {"indices": index, **vars(cell), **vars(cell.paths)}
+            for name, column in COLUMNS.items():
+                buffers[name] += np.asarray(values[name], column.dtype).tobytes()
+            for group, name in RAGGED_GROUPS.items():
+                counts[group].append(len(values[name]))
+        columns = {
+            name: np.frombuffer(buffers[name], column.dtype).reshape(-1, *column.entry_shape)
+            for name, column in COLUMNS.items()
+        }
+        table = cls(columns, {group: np.cumsum(count, dtype=np.int64) for group, count in counts.items()})
+        order = np.lexsort(table.indices.T[::-1])
+        return table if (np.diff(order) == 1).all() else _gather([table], np.zeros_like(order), order)
+
+    def merged(self, newer: CellTable) -> CellTable:
+        """Return a table in which `newer` replaces or follows these cells. Existing cells keep their rows."""
+        replacements = newer.rows_of(self.indices)
+        additions = np.flatnonzero(self.rows_of(newer.indices) < 0)
+        sources = np.concatenate([replacements >= 0, np.ones(len(additions), bool)]).astype(np.int64)
+        rows = np.concatenate([np.where(replacements >= 0, replacements, np.arange(len(self))), additions])
+        return _gather([self, newer], sources, rows)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The values travel, not the file that they may be in: it can be gone, or on another machine.
+        return CellTable, ({name: values[:] for name, values in self.columns.items()}, self.offsets)
+
+    def row_of(self, index: CellIndex) -> int:
+        """Return the row of one cell, or -1."""
+        return self._rows.get(complex(*index), -1)
+
+    def rows_of(self, indices: IntArray) -> IntArray:
+        """Return the rows of [cell, 2] indices, with -1 for absent cells."""
+        return np.array([self._rows.get(key, -1) for key in _keys(indices)], dtype=np.int64)
+
+    def entries(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        """Return what the rows from `start` up to `stop` hold in a column."""
+        bounds = self.offsets.get(COLUMNS[name].group)
+        return self.columns[name][
+            slice(start, stop) if bounds is None else slice(bounds[start], bounds[stop])
+        ]
+
+    def paths(self, row: int, array: AntennaArray) -> Paths:
+        """Unpack the paths of one row."""
+        names = (name for name, column in COLUMNS.items() if column.group == "paths")
+        return Paths(array=array, **{name: self.entries(name, row, row + 1) for name in names})
+
+    def cell(self, row: int, array: AntennaArray) -> Cell:
+        """Unpack one row."""
+        values: dict[str, Any] = {}
+        for name, column in COLUMNS.items():
+            if name != "indices" and column.group != "paths":
+                entries = self.entries(name, row, row + 1)
+                values[name] = entries.tolist()[0] if column.group == "cells" else entries
+        if math.isnan(values["expected_accuracy_db"]):
+            values["expected_accuracy_db"] = None
+        return Cell(self.paths(row, array), **values)
+
+    def blocks(self, size: int = 4096) -> Iterator[tuple[int, int]]:
+        """Yield (start, stop) rows, for passes over a table that may be larger than memory."""
+        return ((start, min(start + size, len(self))) for start in range(0, len(self), size))
+
+
+def _keys(indices: IntArray) -> list[complex]:
+    """One hashable number for each cell. A million are made several times faster than tuples."""
+    keys: list[complex] = np.ascontiguousarray(indices, np.float64).view(np.complex128).ravel().tolist()
+    return keys
+
+
+def _gather(tables: list[CellTable], sources: IntArray, rows: IntArray) -> CellTable:
+    """Build the table whose row i is `rows[i]` of `tables[sources[i]]`, copying whole runs of rows."""
+    if not len(rows):
+        return tables[0]
+    breaks = np.flatnonzero((np.diff(rows) != 1) | (np.diff(sources) != 0)) + 1
+    runs = [
+        (tables[sources[first]], int(rows[first]), int(rows[last - 1]) + 1)
+        for first, last in zip([0, *breaks], [*breaks, len(rows)], strict=True)
+    ]
+    columns = {name: np.concatenate([table.entries(name, *run) for table, *run in runs]) for name in COLUMNS}
+    offsets = {}
+    for group in RAGGED_GROUPS:
+        counts = [np.diff(table.offsets[group][start : stop + 1]) for table, start, stop in runs]
+        offsets[group] = np.cumsum(np.concatenate([[0], *counts]), dtype=np.int64)
+    return CellTable(columns, offsets)

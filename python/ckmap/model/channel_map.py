@@ -1,0 +1,229 @@
+"""The channel knowledge map: the paths of every visited cell of a site."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckmap.model import checks, limits
+from ckmap.model.accuracy import energy, unexplained_energy
+from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.cell import Cell
+from ckmap.model.cell_table import CellTable
+from ckmap.model.checks import IntArray
+from ckmap.model.errors import InputError, UnmappedPositionError
+from ckmap.model.grid import CellIndex, cell_indices_of
+from ckmap.model.paths import Paths
+from ckmap.model.recording import Recording, as_signal
+
+Cells = Mapping[CellIndex, Cell] | Iterable[tuple[CellIndex, Cell]]
+
+_BEST_ACCURACY = 1e-30  # rounding in double precision, and a finite figure for an exact fit
+
+
+class ChannelMap:
+    """The paths and quality figures of each cell. A position's cell is floor(position / cell_size).
+
+    Get one from `build_map`, `load_map` or `from_cells`. It can be pickled, shared between threads and
+    used after a fork.
+
+    Attributes:
+        cell_size: metres along each side of a cell.
+        array: the receiving panel.
+        subcarrier_spacing: hertz.
+        subcarriers: [subcarrier] indices of the pilots that the map was learned from.
+        method: the name of the builder.
+        num_paths: the builder's upper limit on the paths of a cell.
+        revision: how often `update` has changed this object, so that caches can tell.
+    """
+
+    def __init__(
+        self,
+        table: CellTable,
+        *,
+        cell_size: float,
+        array: AntennaArray,
+        subcarrier_spacing: float,
+        subcarriers: ArrayLike,
+        method: str,
+        num_paths: int,
+    ) -> None:
+        checks.check_type(array, "array", AntennaArray)
+        limits.check_limit(len(table), limits.MAX_CELLS, "cells", "cells")
+        self._table = table
+        self.cell_size = checks.positive_float(cell_size, "cell_size")
+        self.array = array
+        self.subcarrier_spacing = checks.positive_float(subcarrier_spacing, "subcarrier_spacing")
+        self.subcarriers = checks.as_subcarriers(subcarriers, "subcarriers")
+        self.method = str(method)
+        self.num_paths = checks.positive_int(num_paths, "num_paths", limits.MAX_PATHS)
+        self.revision = 0
+        most = int(np.diff(table.offsets["paths"]).max(initial=0))
+        limits.check_limit(most, limits.MAX_PATHS, "cells", "paths in one cell")
+
+    @classmethod
+    def from_cells(
+        cls,
+        cells: Cells,
+        *,
+        cell_size: float,
+        array: AntennaArray,
+        subcarrier_spacing: float,
+        subcarriers: ArrayLike,
+        method: str,
+        num_paths: int,
+    ) -> ChannelMap:
+        """Make a map from {(ix, iy): Cell}, or from a stream of such pairs. Their order does not matter."""
+        return cls(
+            CellTable.pack(_checked(cells, array)),
+            cell_size=cell_size,
+            array=array,
+            subcarrier_spacing=subcarrier_spacing,
+            subcarriers=subcarriers,
+            method=method,
+            num_paths=num_paths,
+        )
+
+    def merged(self, newer: ChannelMap) -> ChannelMap:
+        """Return a map with the cells of `newer`, its method and pilot pattern, and this map's other cells.
+
+        Cells that this map holds keep their rows.
+        """
+        checks.check_type(newer, "newer", ChannelMap)
+        for name in ("cell_size", "array", "subcarrier_spacing"):
+            expected, got = getattr(self, name), getattr(newer, name)
+            if got != expected:
+                raise InputError(f"{name}: expected the map's {expected!r}, got {got!r}")
+        return ChannelMap(
+            self._table.merged(newer._table),
+            cell_size=self.cell_size,
+            array=self.array,
+            subcarrier_spacing=self.subcarrier_spacing,
+            subcarriers=newer.subcarriers,
+            method=newer.method,
+            num_paths=max(self.num_paths, newer.num_paths),
+        )
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        return f"<ChannelMap: {len(self)} cells of {self.cell_size:g} m, {self.array}, {self.method!r}>"
+
+    @property
+    def cell_indices(self) -> IntArray:
+        """[row, 2] grid indices (ix, iy) of the cells."""
+        return self._table.indices
+
+    def row_of(self, index: CellIndex) -> int:
+        """Return the row of the cell (ix, iy), or -1 if the map does not hold it."""
+        return self._table.row_of(index)
+
+    def rows_at(self, positions: ArrayLike) -> IntArray:
+        """Return the [slot] rows of [slot, 2 or 3] positions in metres, with -1 outside the map."""
+        points = checks.as_positions(positions, "positions")
+        return self._table.rows_of(cell_indices_of(points, self.cell_size))
+
+    def cell(self, row: int) -> Cell:
+        """Return the cell in a row, from 0 to len(map) - 1."""
+        return self._table.cell(checks.bounded_int(row, "row", 0, len(self) - 1), self.array)
+
+    def cell_at(self, position: ArrayLike) -> Cell:
+        """Return the cell of one position in metres, or raise `UnmappedPositionError`."""
+        return self._table.cell(self._single_row(position), self.array)
+
+    def paths_at(self, position: ArrayLike) -> Paths:
+        """Return the paths of one position in metres, or raise `UnmappedPositionError`."""
+        return self._table.paths(self._single_row(position), self.array)
+
+    def accuracy_db(
+        self, channels: ArrayLike, positions: ArrayLike, *, subcarriers: ArrayLike | None = None
+    ) -> float:
+        """Return the CKM accuracy of the paper's Definition 1 in dB. Lower is better.
+
+        It is the energy that the best gains on each cell's paths leave unexplained, over the energy
+        of the channels, both summed over all slots.
+
+        Args:
+            channels: [slot, subcarrier, antenna] true channels.
+            positions: [slot, 2 or 3] metres, all inside the map.
+            subcarriers: the indices that `channels` is given on. By default the map's.
+        """
+        truth = as_signal(channels, "channels", self.array)
+        indices = (
+            self.subcarriers if subcarriers is None else checks.as_subcarriers(subcarriers, "subcarriers")
+        )
+        rows = self._mapped_rows(positions, "positions")
+        if truth.shape[:2] != (len(rows), len(indices)):
+            raise InputError(
+                f"channels: expected {len(rows)} slots to match positions and {len(indices)} subcarriers, "
+                f"got shape {truth.shape}"
+            )
+        order = np.argsort(rows, kind="stable")
+        residual = total = 0.0
+        for slots in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
+            paths, cell_truth = self._table.paths(rows[slots[0]], self.array), truth[slots]
+            residual += unexplained_energy(paths, cell_truth, indices, self.subcarrier_spacing)
+            total += energy(cell_truth)
+        if not 0 < total < math.inf:
+            raise InputError(f"channels: expected a finite energy above zero to normalise by, got {total}")
+        return 10 * math.log10(max(residual / total, _BEST_ACCURACY))
+
+    def update(self, recording: Recording, **build_options: Any) -> ChannelMap:
+        """Refresh in place the cells that `recording` visits, starting from their old paths.
+
+        Other cells stay as they are, and so does the whole map if the update fails. The options are those
+        of `build_map`. Returns this map.
+        """
+        from ckmap.construction import update_map  # construction is built on this package
+
+        updated = update_map(self, recording, **build_options)
+        vars(self).update(vars(updated), revision=self.revision + 1)
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""
+        from ckmap.io.map_file import save_map  # io is built on this package
+
+        save_map(path, self)
+
+    def _single_row(self, position: ArrayLike) -> int:
+        rows = self._mapped_rows(position, "position")
+        if len(rows) != 1:
+            raise InputError(f"position: expected one position (x, y), got {len(rows)}")
+        return int(rows[0])
+
+    def _mapped_rows(self, positions: ArrayLike, name: str) -> IntArray:
+        points = checks.as_positions(positions, name)
+        indices = cell_indices_of(points, self.cell_size)
+        rows = self._table.rows_of(indices)
+        if rows.min(initial=0) < 0:
+            slot = np.argmin(rows)
+            raise UnmappedPositionError(
+                f"{name}: {tuple(points[slot].tolist())} m is outside the map: its cell "
+                f"{tuple(indices[slot].tolist())} is not among the {len(self)} mapped cells"
+            )
+        return rows
+
+
+def table_of(channel_map: ChannelMap) -> CellTable:
+    """Return a map's flat arrays, for the parts of ckmap that pass over all of its cells."""
+    return channel_map._table
+
+
+def _checked(cells: Cells, array: AntennaArray) -> Iterator[tuple[CellIndex, Cell]]:
+    for index, cell in cells.items() if isinstance(cells, Mapping) else cells:
+        checks.check_type(cell, "cells", Cell)
+        if not hasattr(index, "__len__") or len(index) != 2:
+            raise InputError(f"cells: expected indices (ix, iy), got {index!r}")
+        if cell.paths.array != array:
+            raise InputError(f"cells: expected paths of the map's {array!r}, got {cell.paths.array!r}")
+        ix, iy = (
+            checks.bounded_int(i, "cells", -limits.MAX_CELL_INDEX, limits.MAX_CELL_INDEX) for i in index
+        )
+        yield (ix, iy), cell

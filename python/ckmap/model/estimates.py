@@ -1,0 +1,41 @@
+"""What the channel estimator returns."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckmap.model.checks import ComplexArray, FloatArray
+
+
+class SlotFlag(IntFlag):
+    """What the estimator noticed about a slot. Files store the values, so they never change."""
+
+    UNMAPPED = 1  # the position lies in no cell of the map
+    MAP_MISMATCH = 2  # the cell's paths do not describe the slot
+    NEIGHBOUR_CELL = 4  # the paths of a neighbouring cell were used
+    UNSYNCHRONIZED = 8  # the slot seems to have a timing offset
+    TIMING_UNRESOLVED = 16  # its timing offset could not be estimated
+    NO_SIGNAL = 32  # nothing was received
+    DEAD_ANTENNA = 64  # some antenna received nothing
+    PILOT_COLLISION = 128  # an interferer seems to use the user's own pilot sequence
+
+
+@dataclass(slots=True, eq=False)
+class Estimates:
+    """Estimated channels with their quality figures. Not validated, because one is made for every call.
+
+    Attributes:
+        channels: [slot, subcarrier, antenna], on the output subcarriers.
+        error_variance: [slot] expected squared error of one entry of `channels`.
+        flags: [slot] bits of `SlotFlag`.
+        timing_offsets: [slot] seconds, NaN where TIMING_UNRESOLVED is set. None without synchronization.
+        interference_covariance: [slot, antenna, antenna] of interference plus noise. None unless requested.
+    """
+
+    channels: ComplexArray
+    error_variance: FloatArray
+    flags: NDArray[np.uint8]
+    timing_offsets: FloatArray | None = None
+    interference_covariance: ComplexArray | None = None

@@ -1,0 +1,208 @@
+"""Received pilots with everything that is needed to interpret them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckmap.model import checks, limits
+from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.checks import ComplexArray, FloatArray, IntArray
+from ckmap.model.errors import InputError
+
+_PER_SLOT = ("received", "pilots", "positions", "interferer_pilots", "channels")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Recording:
+    """Uplink pilot slots: received = pilots * channel + interference + noise.
+
+    Signals may be complex64 or complex128 arrays or CPU tensors with any strides. They are neither
+    copied nor modified. A single slot may come without its slot axis.
+
+    Args:
+        received: [slot, subcarrier, antenna].
+        pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. None may be zero.
+        positions: [slot, 2] or [slot, 3] metres. Height is dropped.
+        interferer_pilots: [slot, interferer, subcarrier], or [interferer, subcarrier] when every slot has
+            the same, or None when unknown. Zero where an interferer does not transmit.
+        array: the receiving panel.
+        subcarrier_spacing: hertz between the subcarriers n and n + 1, whatever the comb.
+        subcarriers: [subcarrier] distinct integer indices of the pilots, 0 to N - 1 by default.
+        channels: [slot, subcarrier, antenna] true channels, if known. Only used for scoring.
+    """
+
+    received: ComplexArray
+    pilots: ComplexArray
+    positions: FloatArray
+    interferer_pilots: ComplexArray | None
+    array: AntennaArray
+    subcarrier_spacing: float
+    subcarriers: IntArray
+    channels: ComplexArray | None
+
+    def __init__(
+        self,
+        received: ArrayLike,
+        pilots: ArrayLike,
+        positions: ArrayLike,
+        interferer_pilots: ArrayLike | None = None,
+        *,
+        array: AntennaArray,
+        subcarrier_spacing: float,
+        subcarriers: ArrayLike | None = None,
+        channels: ArrayLike | None = None,
+    ) -> None:
+        checks.check_type(array, "array", AntennaArray)
+        signal = as_signal(received, "received", array)
+        num_slots, num_subcarriers, _ = signal.shape
+        indices = checks.as_subcarriers(
+            range(num_subcarriers) if subcarriers is None else subcarriers, "subcarriers"
+        )
+        _check_count("subcarriers", len(indices), num_subcarriers, "subcarrier")
+        points = checks.as_positions(positions, "positions")
+        _check_count("positions", len(points), num_slots, "slot")
+        truth = None if channels is None else as_signal(channels, "channels", array)
+        if truth is not None and truth.shape != signal.shape:
+            raise InputError(f"channels: expected the shape of received, {signal.shape}, got {truth.shape}")
+        vars(self).update(
+            received=signal,
+            pilots=checks.as_pilots(pilots, num_slots, num_subcarriers),
+            positions=points,
+            interferer_pilots=_as_interferer_pilots(interferer_pilots, num_slots, num_subcarriers),
+            array=array,
+            subcarrier_spacing=checks.positive_float(subcarrier_spacing, "subcarrier_spacing"),
+            subcarriers=indices,
+            channels=truth,
+        )
+
+    @property
+    def num_slots(self) -> int:
+        """Length of the slot axis."""
+        return len(self.received)
+
+    def select(self, slots: ArrayLike | slice) -> Recording:
+        """Return the slots that an index, a vector of indices, a mask or a slice picks."""
+        chosen = slots if isinstance(slots, slice) else as_slot_indices(slots, self.num_slots)
+        present = {name: value for name in _PER_SLOT if (value := getattr(self, name)) is not None}
+        return replace(self, **{name: value[chosen] for name, value in present.items()})
+
+    @staticmethod
+    def concatenate(recordings: Iterable[Recording]) -> Recording:
+        """Join recordings of one array and one pilot pattern along the slot axis.
+
+        Interferers that a part does not list get zero pilots there. The true channels are kept only if
+        every part has them.
+        """
+        parts = list(recordings)
+        if not parts:
+            raise InputError("recordings: expected at least one recording, got none")
+        first = parts[0]
+        for part in parts:
+            checks.check_type(part, "recordings", Recording)
+            for name in ("array", "subcarrier_spacing", "subcarriers"):
+                expected, got = getattr(first, name), getattr(part, name)
+                if not np.array_equal(expected, got):
+                    both = " and ".join(_brief(setting) for setting in (expected, got))
+                    raise InputError(f"recordings: expected the same {name} in all, got {both}")
+        if len(parts) == 1:
+            return first
+        num_slots = sum(part.num_slots for part in parts)
+        limits.check_signal_size(num_slots, len(first.subcarriers), first.array.num_antennas, "recordings")
+        truths = [part.channels for part in parts if part.channels is not None]
+        return replace(
+            first,
+            received=np.concatenate([part.received for part in parts]),
+            pilots=np.concatenate([part.pilots for part in parts]),
+            positions=np.concatenate([part.positions for part in parts]),
+            interferer_pilots=_join_interferer_pilots(parts),
+            channels=np.concatenate(truths) if len(truths) == len(parts) else None,
+        )
+
+    def __repr__(self) -> str:
+        listed = 0 if self.interferer_pilots is None else self.interferer_pilots.shape[1]
+        return (
+            f"<Recording: {self.num_slots} slots, {len(self.subcarriers)} subcarriers, {self.array}, "
+            f"{listed} listed interferers>"
+        )
+
+
+def as_signal(value: object, name: str, array: AntennaArray) -> ComplexArray:
+    """Return a finite [slot, subcarrier, antenna] signal of `array`, adding the axis of a single slot."""
+    given = checks.as_array(value, name)
+    if given.ndim not in (2, 3):
+        raise InputError(f"{name}: expected shape [slot, subcarrier, antenna], got {given.shape}")
+    signal = given if given.ndim == 3 else given[np.newaxis]
+    num_slots, num_subcarriers, num_antennas = signal.shape
+    if num_slots == 0 or num_subcarriers == 0:
+        missing = "slots" if num_slots == 0 else "subcarriers"
+        raise InputError(
+            f"{name}: expected at least one slot and subcarrier, got no {missing}: {given.shape}"
+        )
+    limits.check_signal_size(num_slots, num_subcarriers, num_antennas, name)
+    if num_antennas != array.num_antennas:
+        raise InputError(
+            f"{name}: expected shape [slot, subcarrier, antenna] with {array.num_antennas} antennas "
+            f"for an array of {array}, got {given.shape}"
+        )
+    return checks.as_complex_array(signal, name)
+
+
+def as_slot_indices(slots: ArrayLike | slice, num_slots: int) -> IntArray:
+    """Return the non-negative indices that an index, a vector of indices, a mask or a slice picks."""
+    if isinstance(slots, slice):
+        return np.arange(*slots.indices(num_slots), dtype=np.int64)
+    chosen = np.atleast_1d(np.asarray(slots))
+    if chosen.dtype == bool and chosen.shape == (num_slots,):
+        return np.flatnonzero(chosen)
+    if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "iu"):
+        raise InputError(
+            f"slots: expected integer indices or a mask of {num_slots}, got {chosen.dtype} {chosen.shape}"
+        )
+    outside = chosen[(chosen < -num_slots) | (chosen >= num_slots)]
+    if outside.size:
+        raise InputError(f"slots: expected indices below {num_slots}, got {outside[0]}")
+    return chosen.astype(np.int64) % num_slots
+
+
+def _brief(setting: object) -> str:
+    return np.array2string(setting, threshold=6) if isinstance(setting, np.ndarray) else repr(setting)
+
+
+def _check_count(name: str, count: int, expected: int, axis: str) -> None:
+    if count != expected:
+        raise InputError(f"{name}: expected one for each {axis} of received, {expected} in all, got {count}")
+
+
+def _as_interferer_pilots(value: object, num_slots: int, num_subcarriers: int) -> ComplexArray | None:
+    if value is None:
+        return None
+    name = "interferer_pilots"
+    pilots = checks.as_complex_array(value, name)
+    # Two axes mean [interferer, subcarrier], unless they could as well be [slot, subcarrier].
+    shared = pilots.ndim == 2 and (num_slots == 1 or len(pilots) != num_slots)
+    per_slot = pilots.ndim == 3 and len(pilots) == num_slots
+    if not (shared or per_slot) or pilots.shape[-1] != num_subcarriers:
+        raise InputError(
+            f"{name}: expected shape [slot, interferer, subcarrier] = ({num_slots}, K, {num_subcarriers}) "
+            f"to match received, got {pilots.shape}"
+        )
+    limits.check_limit(pilots.shape[-2], limits.MAX_INTERFERERS, name, "interferers")
+    if pilots.size == 0:
+        return None
+    return pilots if per_slot else np.broadcast_to(pilots, (num_slots, *pilots.shape))
+
+
+def _join_interferer_pilots(parts: list[Recording]) -> ComplexArray | None:
+    lists = [
+        np.zeros((part.num_slots, 0, len(part.subcarriers)), np.complex64)
+        if part.interferer_pilots is None
+        else part.interferer_pilots
+        for part in parts
+    ]
+    most = max(pilots.shape[1] for pilots in lists)
+    padded = [np.pad(pilots, ((0, 0), (0, most - pilots.shape[1]), (0, 0))) for pilots in lists]
+    return np.concatenate(padded) if most else None
