@@ -27,6 +27,7 @@ class Column(NamedTuple):
     dtype: str
     unit: str = ""
     entry_shape: tuple[int, ...] = ()
+    optional: bool = False  # NaN stands for None
 
 
 COLUMNS = {
@@ -35,7 +36,7 @@ COLUMNS = {
     "noise_variance": Column("cells", "<f8"),
     "iterations": Column("cells", "<i4"),
     "converged": Column("cells", "u1"),
-    "expected_accuracy_db": Column("cells", "<f8", "dB"),  # NaN stands for None
+    "expected_accuracy_db": Column("cells", "<f8", "dB", optional=True),
     "diffuse_power": Column("cells", "<f8"),
     "delay_window": Column("cells", "<f8", "s", (2,)),
     "flags": Column("cells", "<u4"),
@@ -133,8 +134,8 @@ class CellTable:
             if name != "indices" and column.group != "paths":
                 entries = self.entries(name, row, row + 1)
                 values[name] = entries.tolist()[0] if column.group == "cells" else entries
-        if math.isnan(values["expected_accuracy_db"]):
-            values["expected_accuracy_db"] = None
+                if column.optional and math.isnan(values[name]):
+                    values[name] = None
         return Cell(self.paths(row, array), **values)
 
     def blocks(self, size: int = 4096) -> Iterator[tuple[int, int]]:

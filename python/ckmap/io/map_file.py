@@ -1,0 +1,166 @@
+"""The map file: one HDF5 file of flat arrays, laid out as docs/file-formats.md describes."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckmap.io.atomic import atomic_write
+from ckmap.io.containers import PathLike, detect_format, open_container, reporting_damage
+from ckmap.io.containers.hdf5 import create_hdf5
+from ckmap.io.stored_rows import CHECKSUM_BLOCK, StoredRows, block_checksums, verify
+from ckmap.model import AntennaArray, ChannelMap, FileFormatError, InputError, checks, limits
+from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column, Rows
+from ckmap.model.channel_map import table_of
+
+FORMAT_NAME = "ckmap-map"
+FORMAT_VERSION = 1
+IN_MEMORY_BYTES = 2**27  # the paths of a larger file stay on disk until they are looked up
+
+_SETTINGS = ("cell_size", "subcarrier_spacing", "method", "num_paths")
+_INDEX = Column("", "<i8")
+_MOST_ENTRIES = {"paths": limits.MAX_PATHS, "interferers": limits.MAX_INTERFERERS}
+_WRITE_BLOCK = 4096 * CHECKSUM_BLOCK
+
+
+def save_map(path: PathLike, channel_map: ChannelMap) -> None:
+    """Write a map atomically. Equal maps give equal bytes."""
+    table = table_of(channel_map)
+    attributes = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    attributes |= {name: getattr(channel_map, name) for name in _SETTINGS}
+    # HDF5 1.8 is the oldest layout that checksums its own metadata.
+    with atomic_write(path) as temporary, create_hdf5(temporary, libver=("v108", "v108")) as file:
+        for name, value in (attributes | dataclasses.asdict(channel_map.array)).items():
+            file.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+        _write(file, "subcarriers", channel_map.subcarriers, len(channel_map.subcarriers), _INDEX)
+        for group, offsets in table.offsets.items():
+            _write(file, f"{group}/offsets", offsets, len(offsets), _INDEX)
+        for name, column in COLUMNS.items():
+            length = len(table) if column.group == "cells" else int(table.offsets[column.group][-1])
+            _write(file, f"{column.group}/{name}", table.columns[name], length, column)
+
+
+def load_map(path: PathLike) -> ChannelMap:
+    """Open a map file. The map stays valid when the file is replaced or deleted.
+
+    The paths of a file above 128 MiB are read, and checked for damage, when they are looked up.
+
+    Raises:
+        FileFormatError: the file is damaged, is not a map, or comes from a newer ckmap.
+    """
+    import h5py
+
+    name = os.fspath(path)
+    file_format = detect_format(name)
+    if file_format is None:
+        raise FileFormatError(f"{name}: expected a ckmap map (HDF5), got a damaged file or another format")
+    if file_format in ("hdf5", "matlab73"):
+        # One open file serves HDF5 and the later look-ups, so a replacement cannot come between them.
+        with Path(name).open("rb") as stream, reporting_damage(name), h5py.File(stream, "r") as file:
+            if "format" in file.attrs and _attribute(file, "format") == FORMAT_NAME:
+                return _MapReader(name, stream, file).read()
+    with open_container(name) as container:
+        raise container.error("this is not a ckmap map")
+
+
+def _write(file: Any, name: str, values: Rows, length: int, column: Column) -> None:
+    dataset = file.create_dataset(name, (length, *column.entry_shape), column.dtype, track_times=False)
+    if column.unit:
+        dataset.attrs["unit"] = np.bytes_(column.unit)
+    checksums = [np.empty(0, "<u4")]
+    for start in range(0, length, _WRITE_BLOCK):
+        block = np.ascontiguousarray(values[start : start + _WRITE_BLOCK], column.dtype)
+        dataset[start : start + len(block)] = block
+        checksums.append(block_checksums(block))
+    file.create_dataset(f"checksums/{name}", data=np.concatenate(checksums), track_times=False)
+
+
+def _attribute(file: Any, name: str) -> Any:
+    value = np.asarray(file.attrs[name])
+    item = value.item() if value.size == 1 else None
+    return item.decode(errors="replace") if isinstance(item, bytes) else item
+
+
+class _MapReader:
+    """Checks every shape against the cell count before it reads the array."""
+
+    def __init__(self, path: str, stream: BinaryIO, file: Any) -> None:
+        self._path, self._stream, self._file = path, stream, file
+        self._file_bytes = os.fstat(stream.fileno()).st_size
+
+    def read(self) -> ChannelMap:
+        try:
+            version = checks.positive_int(_attribute(self._file, "format_version"), "format_version")
+            if version > FORMAT_VERSION:
+                raise FileFormatError(
+                    f"{self._path}: the map has format version {version}, newer than the version "
+                    f"{FORMAT_VERSION} that this ckmap reads. Upgrade ckmap to open it"
+                )
+            panel = {
+                field.name: _attribute(self._file, field.name) for field in dataclasses.fields(AntennaArray)
+            }
+            num_subcarriers = self._length("subcarriers", limits.MAX_SUBCARRIERS)
+            return ChannelMap(
+                self._table(),
+                array=AntennaArray(**panel),
+                subcarriers=self._rows("subcarriers", num_subcarriers, _INDEX)[:],
+                **{name: _attribute(self._file, name) for name in _SETTINGS},
+            )
+        except FileFormatError:
+            raise
+        except InputError as error:
+            raise FileFormatError(f"{self._path}: the map is damaged: {error}") from None
+
+    def _table(self) -> CellTable:
+        lengths = {"cells": self._length("cells/indices", limits.MAX_CELLS)}
+        offsets = {}
+        for group in RAGGED_GROUPS:
+            offsets[group] = self._rows(f"{group}/offsets", lengths["cells"] + 1, _INDEX)[:]
+            counts = np.diff(offsets[group])
+            if offsets[group][0] != 0 or ((counts < 0) | (counts > _MOST_ENTRIES[group])).any():
+                raise InputError(
+                    f"{group}/offsets: expected a rise from 0 in steps of 0 to {_MOST_ENTRIES[group]}"
+                )
+            lengths[group] = int(offsets[group][-1])
+        columns = {
+            name: self._rows(f"{column.group}/{name}", lengths[column.group], column)
+            for name, column in COLUMNS.items()
+        }
+        return CellTable(columns, offsets)
+
+    def _length(self, name: str, limit: int) -> int:
+        length: int = self._file[name].shape[0]
+        limits.check_limit(length, limit, name, "entries")
+        return length
+
+    def _rows(self, name: str, length: int, column: Column) -> Rows:
+        dataset = self._dataset(name, (length, *column.entry_shape))
+        checksums = None
+        if "checksums" in self._file:  # other programs may leave them out
+            checksums = self._dataset(f"checksums/{name}", (-(-length // CHECKSUM_BLOCK),))[()]
+        on_demand = (
+            column.group in RAGGED_GROUPS and self._file_bytes > IN_MEMORY_BYTES and hasattr(os, "pread")
+        )
+        # A file that was repacked with compression has no offset to read at.
+        if on_demand and length and dataset.dtype == column.dtype and dataset.id.get_offset() is not None:
+            return StoredRows(self._stream, dataset, checksums, self._path)
+        limits.check_limit(dataset.size, limits.MAX_SAMPLES, name, "values in memory")
+        values: NDArray[Any] = dataset[()].astype(column.dtype, copy=False)
+        if checksums is not None:
+            verify(values, checksums, self._path, name)
+        if not column.optional:
+            checks.check_finite(values, name)
+        return values
+
+    def _dataset(self, name: str, shape: tuple[int, ...]) -> Any:
+        dataset = self._file[name]
+        if dataset.shape != shape or dataset.dtype.kind not in "iuf":
+            raise InputError(
+                f"{name}: expected numbers of shape {shape}, got {dataset.dtype} {dataset.shape}"
+            )
+        if dataset.external or (dataset.size and dataset.id.get_storage_size() == 0):
+            raise InputError(f"{name}: the file does not hold its values")
+        return dataset
