@@ -1,6 +1,6 @@
 cmake_minimum_required(VERSION 3.21...4.0)
 
-file(STRINGS pyproject.toml version_line REGEX "^version = " LIMIT_COUNT 1)
+file(STRINGS python/ckmap/version.py version_line REGEX "^__version__ = " LIMIT_COUNT 1)
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(ckmap VERSION ${version} LANGUAGES CXX)
 

@@ -1,0 +1,39 @@
+"""Turn what the builders noticed into warnings: one for each kind, however many cells have it."""
+
+import warnings
+
+import numpy as np
+
+from ckmap.model import CellFlag, ChannelMap, CkmapWarning
+from ckmap.model.channel_map import table_of
+
+_MESSAGES = {
+    CellFlag.NO_PATHS: "no paths stood out from the noise in {cells}",
+    CellFlag.UNSYNCHRONIZED: (
+        "the slots of {cells} look unsynchronized: their timing offsets differ; "
+        "build with synchronize=True (--synchronize)"
+    ),
+    CellFlag.TIMING_UNRESOLVED: "the timing offset of some slots could not be estimated in {cells}",
+    CellFlag.DELAY_AMBIGUITY: (
+        "the delay ambiguity of the pilot comb touches the channel in {cells}: "
+        "paths may be aliased; use a denser comb"
+    ),
+    CellFlag.PILOT_COLLISION: (
+        "an interferer seems to use the user's pilot sequence with a cyclic shift in {cells}: "
+        "the map may hold some of its paths"
+    ),
+    CellFlag.DEAD_ANTENNA: "a dead antenna received nothing in {cells}",
+}
+
+
+def warn_about_flags(channel_map: ChannelMap, stacklevel: int) -> None:
+    """Warn in this process, which may not be the one that built the cells."""
+    flags = table_of(channel_map).columns["flags"][:]
+    for flag, message in _MESSAGES.items():
+        rows = np.flatnonzero(flags & flag.value)
+        if len(rows):
+            first = tuple(channel_map.cell_indices[rows[0]].tolist())
+            cells = f"cell {first}"
+            if len(rows) > 1:
+                cells = f"{len(rows):,} of {len(flags):,} cells, the first being {first}"
+            warnings.warn(message.format(cells=cells), CkmapWarning, stacklevel=stacklevel + 1)
