@@ -26,7 +26,7 @@ def load_estimates(path: PathLike) -> Estimates:
     """Read a .npz, HDF5 or MATLAB file that holds at least `channels` and `error_variance`."""
     with open_container(path) as container:
         stored = container.find("channels")
-        sizes = stored and axis_sizes(stored.shape, AXES["channels"])
+        sizes = axis_sizes(stored.shape, AXES["channels"]) if stored else None
         if stored is None or sizes is None:
             raise container.error("expected channels as [slot, subcarrier, antenna]")
         num_slots, num_subcarriers, num_antennas = sizes.values()

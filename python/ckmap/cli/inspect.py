@@ -1,0 +1,150 @@
+"""Summarise a map, draw it, or export its paths."""
+
+import argparse
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckmap.io import load_map, save_paths_csv
+from ckmap.io.atomic import atomic_write
+from ckmap.model import CellFlag, ChannelMap, InputError, Paths, checks
+from ckmap.model.channel_map import table_of
+from ckmap.plotting import map_figure
+
+_PICTURE_FORMATS = (".png", ".pdf", ".svg")
+_CELL_HEADER = (
+    *("x (m)", "y (m)", "slots", "paths", "power (dB)", "noise (dB)", "accuracy (dB)"),
+    *("iterations", "converged", "interferer activity", "flags"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("map", type=Path, metavar="MAP", help="a map file")
+    parser.add_argument(
+        "--plot", type=Path, metavar="PNG", help="draw the site and a cell's paths (.png, .pdf or .svg)"
+    )
+    parser.add_argument("--csv", type=Path, metavar="CSV", help="export the paths of every cell")
+    parser.add_argument(
+        "--position",
+        type=float,
+        nargs=2,
+        metavar=("X", "Y"),
+        help="list and draw the paths of the cell at this position in metres (default: draw the busiest cell)",
+    )
+    parser.add_argument(
+        "--max-cells",
+        type=int,
+        default=40,
+        metavar="N",
+        help="cells to list, flagged ones first (default 40)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    max_cells = checks.bounded_int(args.max_cells, "--max-cells", 0)
+    channel_map = load_map(args.map)
+    if args.plot:
+        checks.one_of(args.plot.suffix.lower(), "the suffix of --plot", _PICTURE_FORMATS)
+    for option, output in (("--plot", args.plot), ("--csv", args.csv)):
+        if output and output.exists() and output.samefile(args.map):
+            raise InputError(f"{option}: expected another file than the map itself, got {output}")
+    paths = channel_map.paths_at(args.position) if args.position else None
+
+    # Files first, so that a reader who closes the pipe early still gets them.
+    if args.csv:
+        save_paths_csv(args.csv, channel_map)
+    if args.plot:
+        with atomic_write(args.plot) as temporary:
+            map_figure(channel_map, args.position).savefig(temporary)
+
+    print(*_summary(channel_map), sep="\n")
+    if paths is None:
+        _print_cells(channel_map, _rows_to_list(channel_map)[:max_cells])
+        if len(channel_map) > max_cells:
+            print(f"and {len(channel_map) - max_cells:,} more cells: see --max-cells and --position")
+    else:
+        _print_cells(channel_map, channel_map.rows_at(args.position))
+        _print_paths(paths)
+    for output in filter(None, (args.csv, args.plot)):
+        print(f"wrote {output}")
+    return 0
+
+
+def _summary(channel_map: ChannelMap) -> Iterator[str]:
+    table, indices, size = table_of(channel_map), channel_map.subcarriers, channel_map.cell_size
+    array, method = channel_map.array, channel_map.method
+    yield f"cells        {len(table):,} of {size:g} m"
+    yield f"method       {method if method.isprintable() else repr(method)}, up to {channel_map.num_paths} paths"
+    yield f"array        {array}, {array.horizontal_spacing:g} x {array.vertical_spacing:g} wavelengths apart"
+    yield (
+        f"subcarriers  {len(indices)} pilots from index {indices.min()} to {indices.max()}, "
+        f"spacing {channel_map.subcarrier_spacing / 1e3:g} kHz"
+    )
+    if not len(table):
+        return
+    low, high = table.indices.min(axis=0) * size, (table.indices.max(axis=0) + 1) * size
+    yield f"extent       x {low[0]:.10g} to {high[0]:.10g} m, y {low[1]:.10g} to {high[1]:.10g} m"
+    yield f"slots        {_spread(table.columns['num_slots'][:], '.10g')} in a cell"
+    yield f"paths        {_spread(np.diff(table.offsets['paths']), 'g')} in a cell"
+    accuracy = table.columns["expected_accuracy_db"][:]
+    if not np.isnan(accuracy).all():
+        yield f"accuracy     {_spread(accuracy[~np.isnan(accuracy)], '.1f')} dB expected on unseen slots"
+    yield f"converged    {np.count_nonzero(table.columns['converged'][:]):,} of {len(table):,} cells"
+    counts = {flag.name: np.count_nonzero(table.columns["flags"][:] & flag.value) for flag in CellFlag}
+    yield "flags        " + (", ".join(f"{name} in {n:,}" for name, n in counts.items() if n) or "none")
+
+
+def _spread(values: NDArray[Any], style: str) -> str:
+    return f"{values.min():{style}} to {values.max():{style}} (median {np.median(values):{style}})"
+
+
+def _rows_to_list(channel_map: ChannelMap) -> checks.IntArray:
+    return np.argsort(table_of(channel_map).columns["flags"][:] == 0, kind="stable")
+
+
+def _print_cells(channel_map: ChannelMap, rows: checks.IntArray) -> None:
+    lines = []
+    for row in rows:
+        cell = channel_map.cell(row)
+        centre = (channel_map.cell_indices[row] + 0.5) * channel_map.cell_size
+        lines.append(
+            [
+                *(f"{coordinate:.10g}" for coordinate in centre),
+                str(cell.num_slots),
+                str(len(cell.paths)),
+                _decibels(cell.paths.powers.sum()),
+                _decibels(cell.noise_variance),
+                "-" if cell.expected_accuracy_db is None else f"{cell.expected_accuracy_db:.1f}",
+                str(cell.iterations),
+                "yes" if cell.converged else "no",
+                " ".join(f"{share:.2f}" for share in cell.interferer_activity) or "-",
+                cell.flags.name or "-",
+            ]
+        )
+    _print_table(_CELL_HEADER, lines)
+
+
+def _print_paths(paths: Paths) -> None:
+    columns = (paths.delays * 1e9, np.degrees(paths.azimuths), np.degrees(paths.elevations), paths.powers)
+    lines = [
+        [str(number), f"{delay:.1f}", f"{azimuth:.1f}", f"{elevation:.1f}", _decibels(power)]
+        for number, (delay, azimuth, elevation, power) in enumerate(zip(*columns, strict=True))
+    ]
+    _print_table(("path", "delay (ns)", "azimuth (deg)", "elevation (deg)", "power (dB)"), lines)
+
+
+def _print_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> None:
+    if not lines:
+        return
+    widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]
+    print()
+    for line in (header, *lines):
+        print("  ".join(text.rjust(width) for text, width in zip(line, widths, strict=True)))
+
+
+def _decibels(power: float) -> str:
+    return f"{10 * math.log10(power):.1f}" if power > 0 else "-"

@@ -1,0 +1,47 @@
+"""Export a map's paths as a table in physical units."""
+
+import csv
+from collections.abc import Iterator
+
+import numpy as np
+
+from ckmap.io.atomic import atomic_write
+from ckmap.io.containers import PathLike
+from ckmap.model import ChannelMap
+from ckmap.model.channel_map import table_of
+from ckmap.model.checks import check_type
+from ckmap.model.paths import path_angles
+
+HEADER = "cell_x,cell_y,x_m,y_m,path,delay_s,azimuth_deg,elevation_deg,power,u_rad,v_rad"
+
+
+def save_paths_csv(path: PathLike, channel_map: ChannelMap) -> None:
+    """Write one line for each path, atomically, with numbers that read back exactly.
+
+    The columns are the cell's indices and centre, the path's number in its cell, its delay, azimuth,
+    elevation and linear power, and its spatial frequencies in radians per element.
+    """
+    check_type(channel_map, "channel_map", ChannelMap)
+    with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="") as stream:
+        stream.write(HEADER + "\n")
+        writer = csv.writer(stream, lineterminator="\n")
+        for start, stop in table_of(channel_map).blocks():
+            writer.writerows(_lines(channel_map, start, stop))
+
+
+def _lines(channel_map: ChannelMap, start: int, stop: int) -> Iterator[tuple[float, ...]]:
+    table = table_of(channel_map)
+    offsets = table.offsets["paths"][start : stop + 1]
+    counts = np.diff(offsets)
+    indices = np.repeat(table.indices[start:stop], counts, axis=0)
+    frequencies = table.entries("spatial_frequencies", start, stop)
+    columns = [
+        *indices.T,
+        *((indices.T + 0.5) * channel_map.cell_size),
+        np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], counts),
+        table.entries("delays", start, stop),
+        *np.degrees(path_angles(frequencies, channel_map.array)),
+        table.entries("powers", start, stop),
+        *frequencies.T,
+    ]
+    return zip(*(column.tolist() for column in columns), strict=True)

@@ -1,0 +1,111 @@
+"""The site from above, beside one cell's delay-angle profile."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckmap.model import ChannelMap, InputError, Paths, checks
+from ckmap.model.channel_map import table_of
+from ckmap.model.checks import FloatArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PIXELS = 250  # along the site's longer side. Larger sites average several cells in a pixel.
+_POWER_RANGE_DB = 30.0
+
+
+def map_figure(channel_map: ChannelMap, position: ArrayLike | None = None) -> Figure:
+    """Draw the site and the paths of the cell at `position`, by default the cell with the most slots."""
+    from matplotlib.figure import Figure
+
+    checks.check_type(channel_map, "channel_map", ChannelMap)
+    if not len(channel_map):
+        raise InputError("channel_map: expected at least one cell to draw, got an empty map")
+    if position is None:
+        table = table_of(channel_map)
+        has_paths = np.diff(table.offsets["paths"]) > 0
+        row = int(np.argmax(table.columns["num_slots"][:] * has_paths))
+        paths = channel_map.cell(row).paths
+    else:
+        paths = channel_map.paths_at(position)
+        row = int(channel_map.rows_at(position)[0])
+    x, y = (channel_map.cell_indices[row] + 0.5) * channel_map.cell_size
+
+    figure = Figure(figsize=(12, 5.5), dpi=120, layout="constrained")
+    site, profile = figure.subfigures(1, 2)
+    site_axes = site.subplots()
+    _draw_site(site_axes, channel_map)
+    site_axes.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor="red", markeredgewidth=2)
+    azimuth_axes, elevation_axes = profile.subplots(2, sharex=True)
+    azimuth_axes.set_title(f"Cell at ({x:.10g}, {y:.10g}) m, circled: {len(paths)} paths")
+    _draw_paths(azimuth_axes, elevation_axes, paths)
+    return figure
+
+
+def _draw_site(axes: Axes, channel_map: ChannelMap) -> None:
+    table = table_of(channel_map)
+    values, label = table.columns["expected_accuracy_db"][:], "expected accuracy (dB), lower is better"
+    if np.isnan(values).all():  # the paper's builders do not estimate it
+        values, label = np.diff(table.offsets["paths"]), "paths in the cell"
+
+    corner = table.indices.min(axis=0)
+    cells_per_pixel = int(np.ptp(table.indices, axis=0).max()) // _MOST_PIXELS + 1
+    columns, rows = ((table.indices - corner) // cells_per_pixel).T
+    shape = (rows.max() + 1, columns.max() + 1)
+    known = ~np.isnan(values)
+    visits, counts, sums = np.zeros((3, *shape))
+    visits[rows, columns] = 1
+    np.add.at(counts, (rows, columns), known)
+    np.add.at(sums, (rows, columns), np.where(known, values, 0))
+
+    left, bottom = corner * channel_map.cell_size
+    height, width = np.multiply(shape, cells_per_pixel * channel_map.cell_size)
+    extent = (left, left + width, bottom, bottom + height)
+    visited = np.where(visits > 0, 0.3, np.nan)  # stays grey where a cell has no figure
+    axes.imshow(visited, cmap="Greys", vmin=0, vmax=1, origin="lower", extent=extent, interpolation="nearest")
+    means = sums / np.where(counts > 0, counts, np.nan)
+    image = axes.imshow(means, cmap="viridis", origin="lower", extent=extent, interpolation="nearest")
+    axes.figure.colorbar(image, ax=axes, label=label)
+
+    side = 1.1 * max(width, height)  # a square view keeps a street of cells readable
+    axes.set_xlim(left + (width - side) / 2, left + (width + side) / 2)
+    axes.set_ylim(bottom + (height - side) / 2, bottom + (height + side) / 2)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=5)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title=f"{len(table):,} cells of {channel_map.cell_size:g} m")
+
+
+def _draw_paths(azimuth_axes: Axes, elevation_axes: Axes, paths: Paths) -> None:
+    order = np.argsort(paths.powers)  # the strongest are drawn last, on top
+    levels = _relative_db(paths.powers[order])
+    for axes, angles, name in (
+        (azimuth_axes, paths.azimuths, "azimuth"),
+        (elevation_axes, paths.elevations, "elevation"),
+    ):
+        points = axes.scatter(
+            paths.delays[order] * 1e9,
+            np.degrees(angles[order]),
+            s=12 + 110 * (1 + levels / _POWER_RANGE_DB) ** 2,
+            c=levels,
+            cmap="plasma_r",
+            vmin=-_POWER_RANGE_DB,
+            vmax=0,
+            edgecolors="black",
+            linewidths=0.3,
+        )
+        axes.set(ylabel=f"{name} (degrees)", ylim=(-97, 97), yticks=range(-90, 91, 45))
+        axes.grid(alpha=0.3)
+    elevation_axes.set_xlabel("delay (ns)")
+    label = "power relative to the strongest path (dB)"
+    azimuth_axes.figure.colorbar(points, ax=[azimuth_axes, elevation_axes], label=label, aspect=30)
+
+
+def _relative_db(powers: FloatArray) -> FloatArray:
+    strongest = powers.max(initial=0) or 1.0
+    levels: FloatArray = 10 * np.log10(np.maximum(powers / strongest, 10 ** (-_POWER_RANGE_DB / 10)))
+    return levels
