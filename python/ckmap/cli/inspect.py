@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=2,
         metavar=("X", "Y"),
-        help="list and draw the paths of the cell at this position in metres (default: draw the busiest cell)",
+        help="list and draw the paths of the cell here, in metres (default: draw the busiest cell)",
     )
     parser.add_argument(
         "--max-cells",
@@ -76,9 +76,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _summary(channel_map: ChannelMap) -> Iterator[str]:
     table, indices, size = table_of(channel_map), channel_map.subcarriers, channel_map.cell_size
-    array, method = channel_map.array, channel_map.method
+    array = channel_map.array
+    method = channel_map.method if channel_map.method.isprintable() else repr(channel_map.method)
     yield f"cells        {len(table):,} of {size:g} m"
-    yield f"method       {method if method.isprintable() else repr(method)}, up to {channel_map.num_paths} paths"
+    yield f"method       {method}, up to {channel_map.num_paths} paths"
     yield f"array        {array}, {array.horizontal_spacing:g} x {array.vertical_spacing:g} wavelengths apart"
     yield (
         f"subcarriers  {len(indices)} pilots from index {indices.min()} to {indices.max()}, "

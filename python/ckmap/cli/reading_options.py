@@ -9,7 +9,7 @@ from ckmap.model import limits
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options that name variables, give axis orders and supply settings."""
-    # argparse takes "-96:96" for an option. Before Python 3.14 it knows only plain negative numbers.
+    # argparse would take "-96:96" for an option, and has no public way to say otherwise.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     group = parser.add_argument_group("reading other files", "A setting given here overrides the file's.")
     group.add_argument(

@@ -23,7 +23,7 @@ def open_recording(path: PathLike, **options: Unpack[ReadingOptions]) -> Iterato
     """Open a recording without reading its signals. The options are those of `load_recording`."""
     check_options(options)
     with open_container(path) as container:
-        with _naming(container.path):
+        with naming_file(container.path):
             reader = RecordingReader(container, options)
         yield reader
 
@@ -55,12 +55,13 @@ class RecordingReader:
         limits.check_limit(self.num_slots, limits.MAX_SLOTS, "received", "slots")
         if not self.streams:
             limits.check_signal_size(self.num_slots, num_subcarriers, num_antennas, "received")
-        indices = self._setting("subcarriers", (num_subcarriers,), default=np.arange(num_subcarriers))
-        self.subcarriers = checks.as_subcarriers(indices, "subcarriers")
 
         slots, shared, band = [self.num_slots], [self.num_slots, 1], [num_subcarriers]
         self._positions = self._matched("positions", positions, slot=slots, coordinate=[2, 3])
         self._signals["pilots"] = self._matched("pilots", pilots, slot=shared, subcarrier=band)
+        indices = self._setting("subcarriers", (num_subcarriers,), default=np.arange(num_subcarriers))
+        self.subcarriers = checks.as_subcarriers(indices, "subcarriers")
+
         self.num_interferers = 0
         if listed := self._optional("interferer_pilots"):
             matched = self._matched("interferer_pilots", listed, slot=shared, subcarrier=band)
@@ -78,12 +79,12 @@ class RecordingReader:
     @cached_property
     def positions(self) -> checks.FloatArray:
         """[slot, 2] metres, read on first use."""
-        with _naming(self.path):
+        with naming_file(self.path):
             return checks.as_positions(self._positions.read_all(), "positions")
 
     def read(self, slots: ArrayLike | slice = slice(None), *, channels: bool = True) -> Recording:
         """Return the slots that indices, a mask or a slice pick. `channels=False` skips the truth."""
-        with _naming(self.path):
+        with naming_file(self.path):
             if isinstance(slots, slice):  # refuse before the indices themselves take memory
                 count = len(range(*slots.indices(self.num_slots)))
                 limits.check_signal_size(count, len(self.subcarriers), self.array.num_antennas, "received")
@@ -175,7 +176,7 @@ class RecordingReader:
 
 
 @contextlib.contextmanager
-def _naming(path: str) -> Iterator[None]:
+def naming_file(path: str) -> Iterator[None]:
     """Put the file's name in front of a complaint about its values."""
     try:
         yield

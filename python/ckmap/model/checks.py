@@ -48,6 +48,8 @@ def _detached(value: Any) -> Any:
 
 def check_finite(array: NDArray[Any], name: str) -> None:
     """Refuse NaN and infinity, naming the first entry that holds one."""
+    if array.size <= _SCAN_BLOCK and np.isfinite(array).all():
+        return
     array = np.atleast_1d(array)
     step = max(1, _SCAN_BLOCK * len(array) // max(array.size, 1))
     for start in range(0, len(array), step):

@@ -37,7 +37,7 @@ def map_figure(channel_map: ChannelMap, position: ArrayLike | None = None) -> Fi
     x, y = (channel_map.cell_indices[row] + 0.5) * channel_map.cell_size
 
     figure = Figure(figsize=(12, 5.5), dpi=120, layout="constrained")
-    site, profile = figure.subfigures(1, 2)
+    site, profile = np.ravel(np.asarray(figure.subfigures(1, 2)))
     site_axes = site.subplots()
     _draw_site(site_axes, channel_map)
     site_axes.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor="red", markeredgewidth=2)
@@ -70,7 +70,7 @@ def _draw_site(axes: Axes, channel_map: ChannelMap) -> None:
     axes.imshow(visited, cmap="Greys", vmin=0, vmax=1, origin="lower", extent=extent, interpolation="nearest")
     means = sums / np.where(counts > 0, counts, np.nan)
     image = axes.imshow(means, cmap="viridis", origin="lower", extent=extent, interpolation="nearest")
-    axes.figure.colorbar(image, ax=axes, label=label)
+    axes.figure.colorbar(image, ax=axes, label=label, shrink=0.7)
 
     side = 1.1 * max(width, height)  # a square view keeps a street of cells readable
     axes.set_xlim(left + (width - side) / 2, left + (width + side) / 2)
