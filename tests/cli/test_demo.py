@@ -1,0 +1,25 @@
+"""ckmap demo, from the simulator to the picture."""
+
+import re
+
+from matplotlib.image import imread
+
+import ckmap
+from ckmap.cli.main import main
+
+
+def test_demo_prints_the_expected_ordering_and_saves_its_files(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path / "new")]) == 0
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("  ")]
+    rows = {line[:42].strip(): list(map(float, re.findall(r"-?\d+\.\d", line[42:]))) for line in lines}
+    assert rows["Algorithm 1, greedy start"][0] < min(rows["OMP-based"][0], rows["ICI-non-cognitive"][0]) - 4
+
+    plain, default = rows["Least squares"], rows["Default estimator with the default map"]
+    papers, bound = rows["MMSE-IRC with Algorithm 1's map"], rows["Lower bound of that map"]
+    assert all(ours < theirs for ours, theirs in zip(default, plain, strict=True))
+    assert papers[0] < plain[0] - 15
+    assert default[-1] < bound[-1] <= papers[-1]
+
+    assert imread(tmp_path / "new" / "paths.png").std() > 0.02
+    assert len(ckmap.load_map(tmp_path / "new" / "map.h5")) == 4
+    assert ckmap.load_recording(tmp_path / "new" / "recording.npz").num_slots == 56
