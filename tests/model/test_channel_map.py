@@ -6,6 +6,7 @@ import pytest
 
 from ckmap.model import AntennaArray, Cell, CellFlag, ChannelMap, InputError, Paths, UnmappedPositionError
 from ckmap.model.cell_table import COLUMNS
+from ckmap.model.grid import CellLookup
 
 ARRAY = AntennaArray(4, 2)
 SETTINGS = {
@@ -112,3 +113,12 @@ def test_an_empty_map():
 def test_bad_maps_are_refused(cells, change, cause):
     with pytest.raises(InputError, match=cause):
         ChannelMap.from_cells(cells, **SETTINGS | change)
+
+
+@pytest.mark.parametrize("stride", [1, 1024, 2**40])
+def test_the_lookup_agrees_with_a_dictionary(stride):
+    everywhere = stride * (np.indices((80, 80)).reshape(2, -1).T - 40)
+    held = np.random.default_rng(0).permutation(everywhere)[:4000]
+    rows = {tuple(index): row for row, index in enumerate(held.tolist())}
+    expected = [rows.get(tuple(index), -1) for index in everywhere.tolist()]
+    assert CellLookup(held).rows_of(everywhere).tolist() == expected

@@ -70,12 +70,12 @@ def _write(file: Any, name: str, values: Rows, length: int, column: Column) -> N
     dataset = file.create_dataset(name, (length, *column.entry_shape), column.dtype, track_times=False)
     if column.unit:
         dataset.attrs["unit"] = np.bytes_(column.unit)
-    checksums = [np.empty(0, "<u4")]
+    checksums = []
     for start in range(0, length, _WRITE_BLOCK):
         block = np.ascontiguousarray(values[start : start + _WRITE_BLOCK], column.dtype)
         dataset[start : start + len(block)] = block
-        checksums.append(block_checksums(block))
-    file.create_dataset(f"checksums/{name}", data=np.concatenate(checksums), track_times=False)
+        checksums += block_checksums(block)
+    file.create_dataset(f"checksums/{name}", data=np.array(checksums, "<u4"), track_times=False)
 
 
 def _attribute(file: Any, name: str) -> Any:

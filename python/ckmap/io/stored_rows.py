@@ -16,16 +16,14 @@ CHECKSUM_BLOCK = 256  # entries for each CRC-32: a look-up reads and verifies a 
 _LARGEST_READ = 2**24
 
 
-def block_checksums(values: NDArray[Any]) -> NDArray[np.uint32]:
-    """Return the CRC-32 of each block of entries along the first axis."""
-    entries = np.ascontiguousarray(values)
-    starts = range(0, len(entries), CHECKSUM_BLOCK)
-    return np.array([zlib.crc32(entries[i : i + CHECKSUM_BLOCK].data) for i in starts], dtype="<u4")
+def block_checksums(values: NDArray[Any]) -> list[int]:
+    """Return the CRC-32 of each block of entries along the first axis of a C-ordered array."""
+    return [zlib.crc32(values[i : i + CHECKSUM_BLOCK].data) for i in range(0, len(values), CHECKSUM_BLOCK)]
 
 
 def verify(values: NDArray[Any], checksums: NDArray[np.uint32], path: str, name: str) -> None:
     """Refuse values that differ from those that were written."""
-    if not np.array_equal(block_checksums(values), checksums):
+    if block_checksums(values) != checksums.tolist():
         raise FileFormatError(f"{path}: the map is damaged or was overwritten: {name} fails its checksum")
 
 
@@ -50,16 +48,17 @@ class StoredRows:
         start, stop, _ = rows.indices(self._shape[0])
         first_block, end_block = start // CHECKSUM_BLOCK, -(-stop // CHECKSUM_BLOCK)
         first, end = first_block * CHECKSUM_BLOCK, min(end_block * CHECKSUM_BLOCK, self._shape[0])
-        values = np.empty((end - first, *self._shape[1:]), self._dtype)
-        self._fill(values.reshape(-1).view(np.uint8).data, self._offset + first * self._entry_bytes)
+        data = self._read(self._offset + first * self._entry_bytes, (end - first) * self._entry_bytes)
+        values = np.frombuffer(data, self._dtype).reshape(-1, *self._shape[1:])
         if self._checksums is not None:
             verify(values, self._checksums[first_block:end_block], self._path, self._name)
         return values[start - first : stop - first]
 
-    def _fill(self, target: memoryview, position: int) -> None:
-        while target:
-            data = os.pread(self._descriptor, min(len(target), _LARGEST_READ), position)
-            if not data:
+    def _read(self, position: int, count: int) -> bytearray:
+        data = bytearray()
+        while len(data) < count:
+            piece = os.pread(self._descriptor, min(count - len(data), _LARGEST_READ), position + len(data))
+            if not piece:
                 raise FileFormatError(f"{self._path}: the map was truncated after it was opened")
-            target[: len(data)] = data
-            target, position = target[len(data) :], position + len(data)
+            data += piece
+        return data

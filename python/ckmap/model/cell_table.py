@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell
 from ckmap.model.checks import IntArray
-from ckmap.model.errors import InputError
-from ckmap.model.grid import CellIndex
+from ckmap.model.grid import CellIndex, CellLookup
 from ckmap.model.paths import Paths
 
 
@@ -62,6 +61,7 @@ class CellTable:
         columns: the values of each of `COLUMNS`.
         offsets: for each ragged group, [cell + 1] bounds: row r owns offsets[r]:offsets[r + 1].
         indices: [cell, 2] grid indices.
+        lookup: finds the rows of grid indices.
     """
 
     def __init__(self, columns: Mapping[str, Rows], offsets: Mapping[str, IntArray]) -> None:
@@ -69,9 +69,7 @@ class CellTable:
         self.offsets = dict(offsets)
         self.indices: IntArray = columns["indices"][:].view()
         self.indices.flags.writeable = False
-        self._rows = dict(zip(_keys(self.indices), range(len(self.indices)), strict=True))
-        if len(self._rows) != len(self.indices):
-            raise InputError("cells: expected distinct cell indices, got some more than once")
+        self.lookup = CellLookup(self.indices)
 
     @classmethod
     def pack(cls, cells: Iterable[tuple[CellIndex, Cell]]) -> CellTable:
@@ -94,10 +92,12 @@ class CellTable:
 
     def merged(self, newer: CellTable) -> CellTable:
         """Return a table in which `newer` replaces or follows these cells. Existing cells keep their rows."""
-        replacements = newer.rows_of(self.indices)
-        additions = np.flatnonzero(self.rows_of(newer.indices) < 0)
-        sources = np.concatenate([replacements >= 0, np.ones(len(additions), bool)]).astype(np.int64)
-        rows = np.concatenate([np.where(replacements >= 0, replacements, np.arange(len(self))), additions])
+        targets = self.lookup.rows_of(newer.indices)
+        added = targets < 0
+        rows = np.arange(len(self) + np.count_nonzero(added))
+        targets[added] = rows[len(self) :]
+        sources = np.zeros_like(rows)
+        sources[targets], rows[targets] = 1, np.arange(len(newer))
         return _gather([self, newer], sources, rows)
 
     def __len__(self) -> int:
@@ -106,14 +106,6 @@ class CellTable:
     def __reduce__(self) -> tuple[Any, ...]:
         # The values travel, not the file that they may be in: it can be gone, or on another machine.
         return CellTable, ({name: values[:] for name, values in self.columns.items()}, self.offsets)
-
-    def row_of(self, index: CellIndex) -> int:
-        """Return the row of one cell, or -1."""
-        return self._rows.get(complex(*index), -1)
-
-    def rows_of(self, indices: IntArray) -> IntArray:
-        """Return the rows of [cell, 2] indices, with -1 for absent cells."""
-        return np.array([self._rows.get(key, -1) for key in _keys(indices)], dtype=np.int64)
 
     def entries(self, name: str, start: int, stop: int) -> NDArray[Any]:
         """Return what the rows from `start` up to `stop` hold in a column."""
@@ -141,12 +133,6 @@ class CellTable:
     def blocks(self, size: int = 4096) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) rows, for passes over a table that may be larger than memory."""
         return ((start, min(start + size, len(self))) for start in range(0, len(self), size))
-
-
-def _keys(indices: IntArray) -> list[complex]:
-    """One hashable number for each cell. A million are made several times faster than tuples."""
-    keys: list[complex] = np.ascontiguousarray(indices, np.float64).view(np.complex128).ravel().tolist()
-    return keys
 
 
 def _gather(tables: list[CellTable], sources: IntArray, rows: IntArray) -> CellTable:

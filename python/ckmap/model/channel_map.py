@@ -122,12 +122,12 @@ class ChannelMap:
 
     def row_of(self, index: CellIndex) -> int:
         """Return the row of the cell (ix, iy), or -1 if the map does not hold it."""
-        return self._table.row_of(index)
+        return self._table.lookup.row_of(index)
 
     def rows_at(self, positions: ArrayLike) -> IntArray:
         """Return the [slot] rows of [slot, 2 or 3] positions in metres, with -1 outside the map."""
         points = checks.as_positions(positions, "positions")
-        return self._table.rows_of(cell_indices_of(points, self.cell_size))
+        return self._table.lookup.rows_of(cell_indices_of(points, self.cell_size))
 
     def cell(self, row: int) -> Cell:
         """Return the cell in a row, from 0 to len(map) - 1."""
@@ -201,7 +201,7 @@ class ChannelMap:
     def _mapped_rows(self, positions: ArrayLike, name: str) -> IntArray:
         points = checks.as_positions(positions, name)
         indices = cell_indices_of(points, self.cell_size)
-        rows = self._table.rows_of(indices)
+        rows = self._table.lookup.rows_of(indices)
         if rows.min(initial=0) < 0:
             slot = np.argmin(rows)
             raise UnmappedPositionError(

@@ -8,6 +8,10 @@ from ckmap.model.errors import InputError
 
 CellIndex = tuple[int, int]
 
+# Odd multipliers whose products' top bits spread a grid evenly: 2^64 over the plastic number and its square.
+_X_FACTOR, _Y_FACTOR = 0xC13FA9A902A6328F, 0x91E10DA5C79E7B1D
+_WORD = 2**64 - 1
+
 
 def cell_indices_of(positions: FloatArray, cell_size: float) -> IntArray:
     """Return floor(position / cell_size) as [slot, 2] for finite [slot, 2] positions."""
@@ -18,3 +22,39 @@ def cell_indices_of(positions: FloatArray, cell_size: float) -> IntArray:
             f"for a cell_size of {cell_size:g} m, got {farthest:.3g}"
         )
     return np.floor(positions / cell_size).astype(np.int64)
+
+
+class CellLookup:
+    """A hash table from grid indices to rows, in flat arrays.
+
+    For a million cells a dict would take about a second to fill.
+    """
+
+    def __init__(self, indices: IntArray) -> None:
+        bits = max(len(indices).bit_length(), 1)
+        self._shift = 64 - bits
+        xs, ys = indices.astype(np.uint64).T
+        hashes = xs * np.uint64(_X_FACTOR) + ys * np.uint64(_Y_FACTOR)
+        order = np.argsort(hashes)
+        hashes = hashes[order]
+        suspects = indices[order[np.isin(hashes, hashes[1:][hashes[1:] == hashes[:-1]])]]
+        if len(np.unique(suspects, axis=0)) < len(suspects):
+            raise InputError("cells: expected distinct cell indices, got some more than once")
+        sizes = np.bincount((hashes >> np.uint64(self._shift)).astype(np.int64), minlength=2**bits)
+        # Memory views give Python integers several times faster than arrays do.
+        self._bucket_starts = np.concatenate([[0], np.cumsum(sizes)]).data
+        self._rows = order.data
+        self._indices = indices.astype(np.int64).ravel().data
+
+    def row_of(self, index: CellIndex) -> int:
+        """Return the row of one cell, or -1."""
+        ix, iy = int(index[0]), int(index[1])
+        bucket = ((ix * _X_FACTOR + iy * _Y_FACTOR) & _WORD) >> self._shift
+        for row in self._rows[self._bucket_starts[bucket] : self._bucket_starts[bucket + 1]]:
+            if self._indices[2 * row] == ix and self._indices[2 * row + 1] == iy:
+                return row
+        return -1
+
+    def rows_of(self, indices: IntArray) -> IntArray:
+        """Return the rows of [cell, 2] indices, with -1 for absent cells."""
+        return np.fromiter(map(self.row_of, indices.tolist()), np.int64, len(indices))
