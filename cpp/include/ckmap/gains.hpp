@@ -1,0 +1,40 @@
+// The joint Gaussian posterior of path gains.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "ckmap/matrix.hpp"
+
+namespace ckmap {
+
+/// For y = Psi beta + unit white noise and independent Gaussian priors on beta.
+///
+/// Each prior precision is raised by about 1e-6 of the path's own Gram entry. That keeps coinciding paths
+/// solvable in single precision, and gives up only what lies some 60 dB below them.
+class GainPosterior {
+ public:
+  /// `gram` is the upper triangle of Psi^H Psi. Throws std::domain_error if it is not positive semidefinite.
+  void factorize(const Matrix& gram, std::span<const float> prior_variances);
+  /// `correlation` is the row Psi^H y, plus prior mean / prior variance where the priors have means.
+  void solve(const Matrix& correlation);
+
+  const Matrix& means() const { return means_; }
+  const std::vector<float>& variances() const { return variances_; }
+  const std::vector<float>& prior_precisions() const { return prior_precisions_; }
+  /// W, lower triangular, with W^H W the posterior covariance.
+  const Matrix& covariance_root() const { return root_; }
+
+  /// How far the data rather than the prior decide a gain, from 0 to 1.
+  float determination(int path) const;
+  /// The sum of the determinations: the degrees of freedom that the fit takes.
+  double degrees_of_freedom() const;
+  /// log det(I + prior covariance * gram): the Occam term of the evidence.
+  double log_determinant() const;
+
+ private:
+  Matrix factor_, root_, projected_, means_;
+  std::vector<float> variances_, prior_precisions_;
+};
+
+}  // namespace ckmap

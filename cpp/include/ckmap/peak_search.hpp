@@ -1,0 +1,52 @@
+// Peaks of a delay-beam periodogram, summed over slots.
+#pragma once
+
+#include <vector>
+
+#include "ckmap/axis.hpp"
+
+namespace ckmap {
+
+/// Beams at half the array's resolution.
+class BeamGrid {
+ public:
+  explicit BeamGrid(const ArrayShape& array);
+
+  int size() const { return steering_.cols(); }
+  /// [panel element, beam]
+  const Matrix& steering() const { return steering_; }
+  const PathPoint& direction(int beam) const { return directions_[beam]; }
+  bool same_lobe(int beam, int other) const;
+
+ private:
+  int horizontal_, vertical_;
+  std::vector<PathPoint> directions_;
+  Matrix steering_;
+};
+
+struct Peak {
+  PathPoint point;
+  float height;
+  int row, beam;
+};
+
+/// Powers over some delay bins of the band's grid and all beams.
+class Periodogram {
+ public:
+  Periodogram(const Axis& band, const BeamGrid& beams, std::vector<int> bins);
+
+  /// Adds weights[beam] * |response(row, beam)|^2.
+  void add(const Matrix& response, const std::vector<float>& weights);
+  /// Subtracts a level per beam.
+  void subtract(const std::vector<float>& levels);
+  /// Up to `count` peaks in separate lobes, highest first, none lower than `share` of the highest.
+  std::vector<Peak> peaks(int count, float share) const;
+
+ private:
+  const Axis& band_;
+  const BeamGrid& beams_;
+  std::vector<int> bins_;
+  std::vector<float> powers_;
+};
+
+}  // namespace ckmap

@@ -1,0 +1,38 @@
+// The spatial covariance Q of interference plus noise, estimated from few samples.
+#pragma once
+
+#include <vector>
+
+#include "ckmap/matrix.hpp"
+
+namespace ckmap {
+
+/// scatter = sum over rows y of `samples` of y y^H, upper triangle.
+void spatial_scatter(const Matrix& samples, Matrix& scatter);
+
+class Whitener {
+ public:
+  /// Estimates Q from the scatter of `samples` vectors, which may be fewer than the antennas. The sample
+  /// covariance is loaded in proportion to its noise floor, not to its trace, so that strong interferers keep
+  /// their deep nulls. No variance falls below `floor`. Antennas marked in `dead`, if given, get no weight.
+  void estimate(const Matrix& scatter, double samples, float floor, const std::vector<bool>& dead = {});
+  /// Takes Q as given. Throws std::domain_error unless it is positive definite.
+  void assume(const Matrix& covariance);
+
+  /// Upper triangle of Q.
+  const Matrix& covariance() const { return covariance_; }
+  /// W, lower triangular, with W Q W^H = I.
+  const Matrix& matrix() const { return matrix_; }
+  /// 1 when the samples' departure from white noise is no more than chance, near 0 under strong interference.
+  float whiteness() const { return whiteness_; }
+  /// Whitens each row of `samples`.
+  void apply(const Matrix& samples, Matrix& whitened) const;
+
+ private:
+  float noise_floor(double samples, float floor, const std::vector<int>& live);
+
+  Matrix covariance_, factor_, matrix_;
+  float whiteness_ = 1;
+};
+
+}  // namespace ckmap

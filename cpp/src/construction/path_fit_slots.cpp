@@ -1,0 +1,183 @@
+// PathFit: from received slots to weighted panels in the cell's delay subspace.
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+#include "ckmap/cancellation.hpp"
+#include "ckmap/linalg.hpp"
+#include "construction/path_fit_state.hpp"
+#include "signal/statistics.hpp"
+
+namespace ckmap {
+namespace {
+
+// Below this share of a slot's power, a residual is rounding and the subspace's truncation.
+constexpr float kPrecisionFloor = 2e-7f;
+
+// An antenna is dead if, over all slots, it holds next to none of the user's signal while its peers clearly do.
+std::vector<bool> find_deaf_antennas(const DelaySubspace& subspace, std::span<const Slot> slots, const ArrayShape& array) {
+  constexpr float kDeaf = 0.02f;
+  constexpr std::size_t kFewestSlots = 3;  // in fewer, a fade looks the same
+  std::vector<bool> deaf(array.antennas());
+  const int inside = subspace.dimension(), outside = subspace.basis().cols() - inside;
+  if (slots.size() < kFewestSlots || outside == 0) return deaf;
+  std::vector<float> signal(array.antennas()), noise(array.antennas()), in, out;
+  Matrix coordinates, remainder;
+  for (const Slot& slot : slots) {
+    subspace.split(slot, coordinates, remainder);
+    column_energies(coordinates, in);
+    column_energies(remainder, out);
+    const float weight = 1 / std::max(std::accumulate(in.begin(), in.end(), 0.0f), 1e-20f);
+    for (int m = 0; m < array.antennas(); ++m) {
+      const float expected = out[m] * static_cast<float>(inside) / static_cast<float>(outside);
+      signal[m] += weight * (in[m] - expected);
+      noise[m] += weight * weight * expected * expected / static_cast<float>(inside);
+    }
+  }
+  for (int first = 0; first < array.antennas(); first += array.panel_size()) {
+    std::vector<float> peers(signal.begin() + first, signal.begin() + first + array.panel_size());
+    const float typical = median(peers);
+    for (int m = first; m < first + array.panel_size(); ++m) {
+      const float doubt = 3 * std::sqrt(noise[m]);
+      deaf[m] = signal[m] < kDeaf * typical + doubt && 4 * doubt < typical;
+    }
+  }
+  return deaf;
+}
+
+}  // namespace
+
+PathFit::PathFit(const SlotBatch& batch, const Axis& band, const ArrayShape& array)
+    : state_(std::make_unique<State>(band, array)) {
+  State& s = *state_;
+  s.slots.resize(batch.slots);
+  s.offsets.resize(batch.slots);
+  s.activity.resize(batch.interferers);
+  const Canceller canceller(band);
+  for (int t = 0; t < batch.slots; ++t) {
+    s.slots[t].load(batch, t);
+    if (s.slots[t].unit == 0) throw std::invalid_argument("received: expected no all-zero slot");
+    if (batch.interferers == 0) continue;
+    const Canceller::Report report = canceller.cancel(batch, t, s.slots[t]);
+    for (int k = 0; k < batch.interferers; ++k) s.activity[k] += static_cast<double>(report.activity[k]) / batch.slots;
+    s.collision |= report.collision;
+  }
+  s.compress();
+}
+
+PathFit::~PathFit() = default;
+
+void PathFit::State::compress() {
+  // Gaps this short between parts of the window are likelier weak than empty.
+  constexpr int kLongestGap = 16, kEdge = 2, kShortBand = 32;
+  subspace = DelaySubspace(band);
+  if (band.size() > kShortBand) {
+    DelaySubspace found(band);
+    grow_to_fit(band, slots, found);
+    std::vector<int> bins = found.bins();
+    for (std::size_t i = 0, count = bins.size(); i < count; ++i) {
+      const int gap = band.wrap_bin(bins[(i + 1) % count] - bins[i]);
+      for (int step = 1; step < gap && gap <= kLongestGap; ++step) bins.push_back(bins[i] + step);
+    }
+    subspace.include(band, bins, kEdge, 1e-6f);
+  }
+  if (band.size() <= kShortBand || outside_samples() < std::min(band.size() / 6, kShortBand))
+    subspace.include_everything(band);
+
+  const std::vector<bool> deaf = find_deaf_antennas(subspace, slots, array);
+  const int size = array.panel_size();
+  panels.assign(slots.size() * array.polarizations, {});
+  for (int t = 0; t < std::ssize(slots); ++t) {
+    split_slot(t);
+    for (int p = 0; p < array.polarizations; ++p) {
+      Panel& panel = panels[t * array.polarizations + p];
+      for (int m = p * size; m < (p + 1) * size; ++m)
+        panel.dead.push_back(deaf[m] || (!slots[t].dead.empty() && slots[t].dead[m]));
+      const auto level = static_cast<float>(energy(panel.coordinates) / size / band.size());
+      panel.scale = std::max(level, kPrecisionFloor * slots[t].power);
+      update_whitener(panel);
+    }
+  }
+  points.clear();
+  powers.clear();
+}
+
+void PathFit::State::split_slot(int slot) {
+  thread_local Matrix coordinates, outside, part;
+  subspace.split(slots[slot], coordinates, outside);
+  const int size = array.panel_size();
+  for (int p = 0; p < array.polarizations; ++p) {
+    Panel& panel = panels[slot * array.polarizations + p];
+    panel.slot = slot;
+    copy_columns(coordinates, p * size, size, part);
+    assign(transposed(part), panel.coordinates);
+    assign(panel.coordinates, panel.residual);
+    copy_columns(outside, p * size, size, part);
+    spatial_scatter(part, panel.outside_scatter);
+  }
+}
+
+// What the paths leave of the user counts as white noise: whitening by its colour would spend paths on
+// directions that hold little energy.
+void PathFit::State::update_whitener(Panel& panel) const {
+  thread_local Matrix samples, scatter;
+  const float floor = kPrecisionFloor * slots[panel.slot].power;
+  if (outside_samples() == 0) {
+    assign(transposed(panel.residual), samples);
+    spatial_scatter(samples, scatter);
+    const double fitted = std::min(1.0 * num_paths() / array.panel_size(), band.size() / 2.0);
+    return panel.whitener.estimate(scatter, band.size() - fitted, floor, panel.dead);
+  }
+  panel.whitener.estimate(panel.outside_scatter, outside_samples(), floor, panel.dead);
+  multiply_lower(panel.whitener.matrix(), panel.residual, samples);
+  const double excess = energy(samples) - 1.0 * samples.rows() * samples.cols();
+  if (excess <= 0) return;
+  const auto unexplained = static_cast<float>(excess / (energy(panel.whitener.matrix()) * band.size()));
+  panel.whitener.estimate(panel.outside_scatter, outside_samples(), floor + unexplained, panel.dead);
+}
+
+void PathFit::reweight() {
+  // The old scale counts as this many well-determined gains, so that fading alone does not move it.
+  constexpr double kInertia = 3;
+  State& s = *state_;
+  const Dictionary dictionary = s.dictionary(s.points);
+  PanelSolver solver;
+  for (Panel& panel : s.panels) {
+    solver.solve(dictionary, panel, panel.whitener, s.powers);
+    double observed = kInertia;
+    for (int l = 0; l < s.num_paths(); ++l) observed += std::norm(solver.posterior().means()(0, l)) / (panel.scale * s.powers[l]);
+    panel.scale *= static_cast<float>(observed / (kInertia + solver.posterior().degrees_of_freedom()));
+    panel.scale = std::max(panel.scale, 1e-3f * kPrecisionFloor * s.slots[panel.slot].power);
+    assign(solver.residual(), panel.residual);
+    s.update_whitener(panel);
+  }
+}
+
+std::vector<double> PathFit::window() const {
+  std::vector<double> delays;
+  for (const int bin : state_->subspace.bins()) delays.push_back(state_->band.grid_frequency(bin));
+  return delays;
+}
+
+double PathFit::noise_variance() const {
+  const State& s = *state_;
+  double total = 0;
+  for (const Panel& panel : s.panels) {
+    double sum = s.outside_samples() ? 0 : energy(panel.residual) / s.band.size();
+    for (int m = 0; m < s.array.panel_size() && s.outside_samples(); ++m)
+      sum += panel.outside_scatter.real(m)[m] / static_cast<float>(s.outside_samples());
+    const Slot& slot = s.slots[panel.slot];
+    total += sum * slot.unit * slot.unit * slot.pilot_power;
+  }
+  return total / (static_cast<double>(s.slots.size()) * s.array.antennas());
+}
+
+const std::vector<double>& PathFit::interferer_activity() const { return state_->activity; }
+
+bool PathFit::pilot_collision() const { return state_->collision; }
+
+bool PathFit::dead_antenna() const {
+  return std::ranges::any_of(state_->panels, [](const Panel& panel) { return std::ranges::count(panel.dead, true) > 0; });
+}
+
+}  // namespace ckmap

@@ -1,0 +1,47 @@
+// What the steps of PathFit share.
+#pragma once
+
+#include "ckmap/path_fit.hpp"
+#include "ckmap/peak_search.hpp"
+#include "construction/panel_model.hpp"
+
+namespace ckmap {
+
+struct PathFit::State {
+  State(const Axis& band, const ArrayShape& array) : band(band), array(array), beams(array), subspace(band) {}
+
+  int num_paths() const { return static_cast<int>(points.size()); }
+  int outside_samples() const { return band.size() - subspace.dimension(); }
+  Dictionary dictionary(std::span<const PathPoint> at, bool with_slopes = false) const {
+    return {band, array, subspace, at, with_slopes};
+  }
+
+  void compress();
+  /// The offsets of `count` evenly spread slots, with a mean of zero.
+  std::vector<double> match_profiles(double range, int count, int passes) const;
+  /// Splits a slot into its panels' coordinates and outside scatter.
+  void split_slot(int slot);
+  void update_whitener(Panel& panel) const;
+  /// Solves all panels for these paths and stores their residuals.
+  FitStatistics evaluate(std::span<const PathPoint> at, std::span<const float> with_powers, bool with_slopes);
+  /// Where the damped Gauss-Newton step leads.
+  std::vector<PathPoint> stepped(const FitStatistics& statistics, double with_damping) const;
+  /// The evidence that a path needs to be kept.
+  double required_evidence(int path, const Eigen::ArrayXd& evidence) const;
+
+  Axis band;
+  ArrayShape array;
+  BeamGrid beams;
+  std::vector<Slot> slots;
+  std::vector<double> offsets, activity;
+  bool collision = false;
+
+  DelaySubspace subspace;
+  std::vector<Panel> panels;  // slot by slot, polarization fastest
+
+  std::vector<PathPoint> points;
+  std::vector<float> powers;
+  double damping = 1e-2;
+};
+
+}  // namespace ckmap

@@ -1,0 +1,66 @@
+// One transmitter's paths in Algorithm 1: the user's across all slots, or one interferer's in one slot.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "ckmap/message_passing.hpp"
+#include "ckmap/peak_search.hpp"
+
+namespace ckmap {
+
+struct Geometry {
+  Geometry(const Axis& band, const ArrayShape& array)
+      : array(array), axes{band, Axis::consecutive(array.columns), Axis::consecutive(array.rows)}, beams(array) {}
+
+  const Axis& band() const { return axes[0]; }
+
+  ArrayShape array;
+  std::array<Axis, 3> axes;  // of delay, u and v
+  BeamGrid beams;
+};
+
+/// One polarization of one slot, as a transmitter sees it.
+struct Observation {
+  const Matrix* residual;  // [subcarrier, element], after all transmitters
+  const Matrix* pilots;    // one row
+  Matrix gains;            // one row of posterior means
+};
+
+class PathSource {
+ public:
+  explicit PathSource(const Geometry& geometry);
+
+  int size() const { return static_cast<int>(beliefs_.size()); }
+  const std::vector<PathBelief>& beliefs() const { return beliefs_; }
+  /// Expected steering vectors, [path, subcarrier] and [path, element], and their transposes.
+  const Matrix& delay_rows() const { return delay_rows_; }
+  const Matrix& spatial_rows() const { return spatial_rows_; }
+  const Matrix& delays() const { return delays_; }
+  const Matrix& spatial() const { return spatial_; }
+
+  /// Adds paths with zero gains. Priors default to flat.
+  void add(std::span<const PathBelief> beliefs, std::span<const PathBelief> priors = {});
+  void clear();
+
+  /// Adds up to `count` peaks of the residual. With `only_significant`, peaks
+  /// must stand out from their beam's level. Returns how many were added.
+  int add_peaks(int count, bool only_significant);
+
+  /// Updates the beliefs one path after another, against a residual that follows each move.
+  void update_beliefs(double noise_variance, ModeSearch search);
+
+  std::vector<Observation> observations;
+
+ private:
+  void set_spatial(int path);
+  void weigh_observations();
+  void update_delays(float precision, ModeSearch search);
+  void update_angles(float precision, ModeSearch search);
+
+  const Geometry* geometry_;
+  std::vector<PathBelief> beliefs_, priors_;
+  Matrix delay_rows_, spatial_rows_, delays_, spatial_;
+};
+
+}  // namespace ckmap

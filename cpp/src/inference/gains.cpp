@@ -1,0 +1,50 @@
+#include "ckmap/gains.hpp"
+
+#include <cmath>
+#include <stdexcept>
+
+#include "ckmap/linalg.hpp"
+
+namespace ckmap {
+
+void GainPosterior::factorize(const Matrix& gram, std::span<const float> prior_variances) {
+  constexpr float kLeastVariance = 1e-30f;
+  const int size = gram.rows();
+  prior_precisions_.resize(size);
+  for (const float loading : {1e-6f, 1e-5f, 1e-4f, 1e-3f}) {
+    assign(gram, factor_);
+    for (int l = 0; l < size; ++l) {
+      prior_precisions_[l] = 1 / std::max(prior_variances[l], kLeastVariance) + loading * gram.real(l)[l];
+      factor_.real(l)[l] += prior_precisions_[l];
+    }
+    if (!cholesky(factor_)) continue;
+    invert_cholesky(factor_, root_);
+    column_energies(root_, variances_);
+    return;
+  }
+  throw std::domain_error("gram: expected a finite positive semidefinite matrix");
+}
+
+void GainPosterior::solve(const Matrix& correlation) {
+  row_dots(root_, correlation, projected_);
+  multiply(conjugated(projected_), root_, means_);
+  conjugate(means_);
+}
+
+float GainPosterior::determination(int path) const {
+  return std::max(1 - variances_[path] * prior_precisions_[path], 0.0f);
+}
+
+double GainPosterior::degrees_of_freedom() const {
+  double total = 0;
+  for (int l = 0; l < root_.rows(); ++l) total += determination(l);
+  return total;
+}
+
+double GainPosterior::log_determinant() const {
+  double total = 0;
+  for (int l = 0; l < factor_.rows(); ++l) total += std::log(std::norm(factor_(l, l)) / prior_precisions_[l]);
+  return total;
+}
+
+}  // namespace ckmap

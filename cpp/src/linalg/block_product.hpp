@@ -1,0 +1,22 @@
+// The register-tiled product that the matrix products and the factorisations share.
+#pragma once
+
+#include "ckmap/linalg.hpp"
+
+namespace ckmap {
+
+struct Range {
+  int begin, end;
+};
+
+enum class Update { assign, add, subtract };
+
+/// Rows handled at once. Blocked algorithms step by this much.
+inline constexpr int kTileRows = 4;
+
+/// Updates target(rows, cols) with left(rows, inner) * right(inner, cols). Columns are widened to whole
+/// vectors. The target may be one of the factors if the rows written are not read.
+void block_product(Factor left, const Matrix& right, Matrix& target, Range rows, Range inner, Range cols,
+                   Update update);
+
+}  // namespace ckmap

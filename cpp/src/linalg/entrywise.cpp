@@ -1,0 +1,185 @@
+#include "ckmap/linalg.hpp"
+#include "linalg/lanes.hpp"
+
+namespace ckmap {
+namespace {
+
+using namespace simd;
+
+// target(i, :) = operation(i)(column), one vector at a time.
+template <class RowOperation>
+EIGEN_ALWAYS_INLINE void fill_rows(Matrix& target, RowOperation operation) {
+  const int rows = target.rows(), cols = target.padded_cols();
+  for (int i = 0; i < rows; ++i) {
+    const auto out = row(target, i);
+    const auto value = operation(i);
+    for (int col = 0; col < cols; col += kLanes) out.put(col, value(col));
+  }
+}
+
+void transpose(const Matrix& source, Matrix& target) {
+  target.reshape(source.cols(), source.rows());
+  for (int i = 0; i < target.padded_cols(); i += kLanes) {
+    // Blocks wholly in the padding read nothing, but their address must still lie in the matrix.
+    const int top = std::min(i, source.rows() - 1), height = source.rows() - i;
+    for (int j = 0; j < source.cols(); j += kLanes) {
+      transpose_block(source.real(top) + j, source.row_stride(), height, target.real(j) + i,
+                      target.row_stride(), source.cols() - j);
+      transpose_block(source.imag(top) + j, source.row_stride(), height, target.imag(j) + i,
+                      target.row_stride(), source.cols() - j);
+    }
+  }
+}
+
+float row_energy(const Matrix& matrix, int i) {
+  const auto in = row(matrix, i);
+  Packet total = splat(0);
+  for (int col = 0; col < matrix.cols(); col += kLanes) total = padd(total, norm(in[col]));
+  return predux(total);
+}
+
+}  // namespace
+
+void Matrix::load(const Complex* source, int rows, int cols, float factor) {
+  cols % kPadding ? reset(rows, cols) : reshape(rows, cols);
+  for (int i = 0; i < rows; ++i) {
+    const float* __restrict in = reinterpret_cast<const float*>(source + std::ptrdiff_t{i} * cols);
+    float *__restrict re = real(i), *__restrict im = imag(i);
+    for (int j = 0; j < cols; ++j) {
+      re[j] = factor * in[2 * j];
+      im[j] = factor * in[2 * j + 1];
+    }
+  }
+}
+
+void Matrix::store(Complex* target, float factor) const {
+  for (int i = 0; i < rows_; ++i) {
+    float* __restrict out = reinterpret_cast<float*>(target + std::ptrdiff_t{i} * cols_);
+    const float *__restrict re = real(i), *__restrict im = imag(i);
+    for (int j = 0; j < cols_; ++j) {
+      out[2 * j] = factor * re[j];
+      out[2 * j + 1] = factor * im[j];
+    }
+  }
+}
+
+void assign(Factor source, Matrix& target) {
+  if (source.is_transposed) {
+    transpose(source.matrix, target);
+  } else {
+    target.reshape(source.rows(), source.cols());
+    std::copy_n(source.matrix.real(0), target.rows() * target.row_stride(), target.real(0));
+  }
+  if (source.is_conjugated) conjugate(target);
+}
+
+void fill_lower_triangle(Matrix& hermitian) {
+  thread_local Matrix mirror;
+  assign(adjoint(hermitian), mirror);
+  for (int i = 0; i < hermitian.rows(); ++i) {
+    std::copy_n(mirror.real(i), i, hermitian.real(i));
+    std::copy_n(mirror.imag(i), i, hermitian.imag(i));
+    hermitian.imag(i)[i] = 0;
+  }
+}
+
+void conjugate(Matrix& matrix) {
+  fill_rows(matrix, [&](int i) { return [in = row(matrix, i)](int col) { return conj(in[col]); }; });
+}
+
+void scale(Matrix& matrix, float factor) {
+  fill_rows(matrix, [&](int i) { return [=, in = row(matrix, i)](int col) { return in[col] * splat(factor); }; });
+}
+
+void add_scaled(const Matrix& source, float factor, Matrix& target) {
+  fill_rows(target, [&](int i) {
+    return [=, in = row(source, i), old = row(target, i)](int col) { return old[col] + in[col] * splat(factor); };
+  });
+}
+
+void multiply_entries(const Matrix& factors, Matrix& target) {
+  fill_rows(target, [&](int i) {
+    return [in = row(factors, i), old = row(target, i)](int col) { return old[col] * in[col]; };
+  });
+}
+
+void scale_rows(std::span<const float> factors, Matrix& target) {
+  fill_rows(target, [&](int i) {
+    return [factor = factors[i], old = row(target, i)](int col) { return old[col] * splat(factor); };
+  });
+}
+
+void scale_rows(Factor factors, Matrix& target) {
+  fill_rows(target, [&](int i) {
+    const Complex factor = factors.is_conjugated ? std::conj(factors.matrix(0, i)) : factors.matrix(0, i);
+    return [factor, old = row(target, i)](int col) { return old[col] * splat(factor); };
+  });
+}
+
+void scale_columns(const Matrix& source, const Matrix& factors, Matrix& target) {
+  target.reshape(source.rows(), source.cols());
+  fill_rows(target, [&](int i) {
+    return [in = row(source, i), by = row(factors, 0)](int col) { return in[col] * by[col]; };
+  });
+}
+
+void column_dots(const Matrix& left, const Matrix& right, Matrix& dots) {
+  dots.reset(1, left.cols());
+  for (int col = 0; col < left.cols(); col += kLanes) {
+    Lanes total;
+    for (int i = 0; i < left.rows(); ++i) total = total + conj(row(left, i)[col]) * row(right, i)[col];
+    row(dots, 0).put(col, total);
+  }
+}
+
+void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots) {
+  dots.reset(1, matrix.rows());
+  const auto by = row(vector, 0);
+  for (int i = 0; i < matrix.rows(); ++i) {
+    Lanes total;
+    for (int col = 0; col < matrix.cols(); col += kLanes) total = multiply_add(row(matrix, i)[col], by[col], total);
+    dots.set(0, i, sum(total));
+  }
+}
+
+double energy(const Matrix& matrix) {
+  // Short single-precision sums, added up in double precision.
+  constexpr std::ptrdiff_t kRun = 1024;
+  const std::ptrdiff_t size = matrix.rows() * matrix.row_stride();
+  double total = 0;
+  for (std::ptrdiff_t begin = 0; begin < size; begin += kRun)
+    total += Eigen::Map<const Eigen::VectorXf>(matrix.real(0) + begin, std::min(kRun, size - begin)).squaredNorm();
+  return total;
+}
+
+void row_energies(const Matrix& matrix, std::vector<float>& energies) {
+  energies.resize(matrix.rows());
+  for (int i = 0; i < matrix.rows(); ++i) energies[i] = row_energy(matrix, i);
+}
+
+void column_energies(const Matrix& matrix, std::vector<float>& energies) {
+  energies.resize(matrix.padded_cols());
+  for (int col = 0; col < matrix.cols(); col += kLanes) {
+    Packet total = splat(0);
+    for (int i = 0; i < matrix.rows(); ++i) total = padd(total, norm(row(matrix, i)[col]));
+    store(energies.data() + col, total);
+  }
+  energies.resize(matrix.cols());
+}
+
+void copy_columns(const Matrix& source, int first, int count, Matrix& target) {
+  target.reset(source.rows(), count);
+  for (int i = 0; i < source.rows(); ++i) {
+    std::copy_n(source.real(i) + first, count, target.real(i));
+    std::copy_n(source.imag(i) + first, count, target.imag(i));
+  }
+}
+
+void paste_columns(const Matrix& source, int first, Matrix& target) {
+  for (int i = 0; i < source.rows(); ++i) {
+    std::copy_n(source.real(i), source.cols(), target.real(i) + first);
+    std::copy_n(source.imag(i), source.cols(), target.imag(i) + first);
+  }
+}
+
+}  // namespace ckmap

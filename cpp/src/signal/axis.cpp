@@ -1,0 +1,118 @@
+#include "ckmap/axis.hpp"
+
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+#include "ckmap/linalg.hpp"
+
+namespace ckmap {
+namespace {
+
+std::vector<double> field(std::span<const PathPoint> paths, double PathPoint::* member) {
+  std::vector<double> values;
+  values.reserve(paths.size());
+  for (const PathPoint& path : paths) values.push_back(path.*member);
+  return values;
+}
+
+}  // namespace
+
+void make_phasors(std::span<const double> rows, std::span<const double> cols, Matrix& phasors) {
+  // Adding and removing this rounds to an integer, and unlike nearbyint it vectorises on every target.
+  constexpr double kRounder = 0x1.8p52;
+  const int width = static_cast<int>(cols.size());
+  phasors.reset(static_cast<int>(rows.size()), width);
+  for (int i = 0; i < phasors.rows(); ++i) {
+    const double rate = rows[i] / kTwoPi;
+    float *__restrict re = phasors.real(i), *__restrict im = phasors.imag(i);
+    for (int j = 0; j < width; ++j) {
+      const double turns = rate * cols[j];
+      const auto half = static_cast<float>((turns - ((turns + kRounder) - kRounder)) * std::numbers::pi);
+      const float x = half * half;
+      const float sine =
+          half * (1 + x * (-1.f / 6 + x * (1.f / 120 + x * (-1.f / 5040 + x * (1.f / 362880 - x * (1.f / 39916800))))));
+      const float cosine =
+          1 + x * (-.5f + x * (1.f / 24 + x * (-1.f / 720 + x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
+      re[j] = cosine * cosine - sine * sine;
+      im[j] = -2 * sine * cosine;
+    }
+  }
+}
+
+Axis::Axis(std::span<const std::int64_t> indices) {
+  constexpr std::int64_t kMaxSpan = 1 << 20, kMaxIndex = std::int64_t{1} << 60;
+  std::vector<std::int64_t> sorted(indices.begin(), indices.end());
+  std::sort(sorted.begin(), sorted.end());
+  if (sorted.empty() || std::adjacent_find(sorted.begin(), sorted.end()) != sorted.end())
+    throw std::invalid_argument("indices: expected at least one, all distinct");
+  const std::int64_t lowest = sorted.front(), highest = sorted.back();
+  if (lowest < -kMaxIndex || highest > kMaxIndex || highest - lowest > kMaxSpan)
+    throw std::invalid_argument("indices: expected a span of at most 2^20");
+  std::int64_t divisor = 0;
+  for (const std::int64_t index : sorted) divisor = std::gcd(divisor, index - lowest);
+  stride_ = std::max<std::int64_t>(divisor, 1);
+  span_ = static_cast<int>((highest - lowest) / stride_) + 1;
+  centre_ = lowest + span_ / 2 * stride_;
+  for (const std::int64_t index : indices) positions_.push_back(position_of(index));
+  fourier_ = Fourier(span_ > 1 ? 2 * span_ : 1);
+}
+
+Axis Axis::consecutive(int size) {
+  std::vector<std::int64_t> indices(size);
+  std::iota(indices.begin(), indices.end(), 0);
+  return Axis(indices);
+}
+
+double Axis::position_of(std::int64_t index) const {
+  return (static_cast<double>(index) - static_cast<double>(centre_)) / static_cast<double>(stride_);
+}
+
+int Axis::nearest_bin(double frequency) const {
+  return wrap_bin(static_cast<int>(std::lround(std::remainder(frequency, kTwoPi) / kTwoPi * grid_size())));
+}
+
+void Axis::analyze(const Matrix& samples, Matrix& spectrum) const {
+  spectrum.reset(grid_size(), samples.cols());
+  for (int n = 0; n < size(); ++n) {
+    const auto position = static_cast<int>(positions_[n]);
+    spectrum.set_row(position < 0 ? position + grid_size() : position, samples, n);
+  }
+  fourier_.transform(spectrum);
+}
+
+void Axis::synthesize(Matrix& spectrum, Matrix& samples) const {
+  fourier_.transform(spectrum);
+  samples.reshape(size(), spectrum.cols());
+  for (int n = 0; n < size(); ++n) samples.set_row(n, spectrum, wrap_bin(-static_cast<int>(positions_[n])));
+}
+
+void ArrayShape::validate() const {
+  if (columns < 1 || rows < 1 || polarizations < 1 || 1.0 * columns * rows * polarizations > 4096)
+    throw std::invalid_argument("array: expected positive counts and at most 4096 antennas");
+}
+
+std::vector<double> ArrayShape::column_positions() const {
+  std::vector<double> positions(panel_size());
+  for (int m = 0; m < panel_size(); ++m) positions[m] = m / rows - columns / 2;
+  return positions;
+}
+
+std::vector<double> ArrayShape::row_positions() const {
+  std::vector<double> positions(panel_size());
+  for (int m = 0; m < panel_size(); ++m) positions[m] = m % rows - rows / 2;
+  return positions;
+}
+
+void delay_steering(std::span<const double> positions, std::span<const PathPoint> paths, Matrix& steering) {
+  make_phasors(positions, field(paths, &PathPoint::delay), steering);
+}
+
+void panel_steering(const ArrayShape& array, std::span<const PathPoint> paths, Matrix& steering) {
+  thread_local Matrix vertical;
+  make_phasors(array.column_positions(), field(paths, &PathPoint::u), steering);
+  make_phasors(array.row_positions(), field(paths, &PathPoint::v), vertical);
+  multiply_entries(vertical, steering);
+}
+
+}  // namespace ckmap

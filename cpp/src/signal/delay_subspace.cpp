@@ -1,0 +1,126 @@
+#include "ckmap/delay_subspace.hpp"
+
+#include <cmath>
+#include <random>
+
+#include "ckmap/gains.hpp"
+#include "ckmap/linalg.hpp"
+#include "linalg/lanes.hpp"
+
+namespace ckmap {
+namespace {
+
+using namespace simd;
+
+// Gram-Schmidt on the rows, in place. Rows left with less energy than the threshold are dropped.
+void orthonormalize_rows(Matrix& vectors, float threshold) {
+  const int cols = vectors.padded_cols();
+  int kept = 0;
+  for (int i = 0; i < vectors.rows(); ++i) {
+    const auto vector = row(vectors, i);
+    for (int step = 0; step < 2 * kept; ++step) {
+      const auto earlier = row(vectors, step % kept);
+      Lanes overlap;
+      for (int col = 0; col < cols; col += kLanes) overlap = overlap + conj(earlier[col]) * vector[col];
+      overlap = splat(-sum(overlap));
+      for (int col = 0; col < cols; col += kLanes) vector.put(col, multiply_add(overlap, earlier[col], vector[col]));
+    }
+    Packet squares = splat(0);
+    for (int col = 0; col < cols; col += kLanes) squares = padd(squares, norm(vector[col]));
+    const float left = predux(squares);
+    if (left <= threshold) continue;
+    const auto out = row(vectors, kept++);
+    for (int col = 0; col < cols; col += kLanes) out.put(col, vector[col] * splat(1 / std::sqrt(left)));
+  }
+  vectors.resize_rows(kept);
+}
+
+}  // namespace
+
+DelaySubspace::DelaySubspace(const Axis& band) : window_(band.grid_size()), basis_(0, band.size()) {}
+
+// The second round restores the orthogonality that the first loses by cancellation.
+int DelaySubspace::append_independent(Matrix& probes, float threshold) {
+  Matrix coordinates, fresh;
+  for (const float limit : {threshold, 0.25f}) {
+    project(probes, coordinates);
+    subtract_product(transposed(basis_), coordinates, probes);
+    assign(transposed(probes), fresh);
+    orthonormalize_rows(fresh, limit);
+    assign(transposed(fresh), probes);
+  }
+  const int known = dimension(), added = std::min(fresh.rows(), basis_.cols() - known);
+  basis_.resize_rows(known + added);
+  for (int i = 0; i < added; ++i) basis_.set_row(known + i, fresh, i);
+  return added;
+}
+
+// Random mixtures of the steering vectors reveal their span block by block, with no factorisation of the band.
+void DelaySubspace::include(const Axis& band, std::span<const int> bins, int margin, float tolerance) {
+  constexpr int kProbes = 16, kSpareProbes = 3;
+  std::vector<int> fresh;
+  for (const int centre : bins) {
+    for (int step = -margin; step <= margin; ++step) {
+      const int bin = band.wrap_bin(centre + step);
+      if (!window_[bin]) fresh.push_back(bin);
+      window_[bin] = true;
+    }
+  }
+  std::minstd_rand generator(static_cast<unsigned>(dimension()) + 1);
+  const auto uniform = [&] { return static_cast<float>(generator()) * 0x1p-30f - 1; };
+  Matrix spectrum, probes;
+  for (bool more = !fresh.empty(); more;) {
+    spectrum.reset(band.grid_size(), kProbes);
+    for (const int bin : fresh)
+      for (int k = 0; k < kProbes; ++k) spectrum.set(bin, k, {uniform(), uniform()});
+    band.synthesize(spectrum, probes);
+    more = append_independent(probes, tolerance * static_cast<float>(band.size())) > kProbes - kSpareProbes;
+  }
+}
+
+void DelaySubspace::include_everything(const Axis& band) {
+  window_.assign(band.grid_size(), true);
+  basis_.reset(band.size(), band.size());
+  for (int n = 0; n < band.size(); ++n) basis_.set(n, n, 1);
+}
+
+void DelaySubspace::rotate(const Matrix& mixing) {
+  Matrix rotated;
+  multiply(mixing, basis_, rotated);
+  basis_ = std::move(rotated);
+}
+
+std::vector<int> DelaySubspace::bins() const {
+  std::vector<int> inside;
+  for (int bin = 0; bin < static_cast<int>(window_.size()); ++bin)
+    if (window_[bin]) inside.push_back(bin);
+  return inside;
+}
+
+void DelaySubspace::project(const Matrix& vectors, Matrix& coordinates) const {
+  multiply(conjugated(basis_), vectors, coordinates);
+}
+
+void DelaySubspace::split(const Slot& slot, Matrix& coordinates, Matrix& outside) const {
+  assign(slot.channel, outside);
+  if (slot.weights.empty()) {
+    project(slot.channel, coordinates);
+    subtract_product(transposed(basis_), coordinates, outside);
+    return;
+  }
+  thread_local Matrix weighted, gram, correlation, half;
+  thread_local GainPosterior fit;
+  std::vector<float> roots(slot.weights);
+  for (float& root : roots) root = std::sqrt(root);
+  assign(transposed(basis_), weighted);
+  scale_rows(roots, weighted);
+  scale_rows(roots, outside);
+  gram_matrix(weighted, gram);
+  fit.factorize(gram, std::vector<float>(dimension(), 1e12f));
+  multiply(adjoint(weighted), outside, correlation);
+  multiply_lower(fit.covariance_root(), correlation, half);
+  multiply(adjoint(fit.covariance_root()), half, coordinates);
+  subtract_product(weighted, coordinates, outside);
+}
+
+}  // namespace ckmap

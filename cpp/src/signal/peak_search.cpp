@@ -1,0 +1,71 @@
+#include "ckmap/peak_search.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace ckmap {
+namespace {
+
+// On a grid of half the resolution, a main lobe ends two steps from its peak.
+bool within_lobe(int a, int b, int period) {
+  const int distance = std::abs(a - b);
+  return std::min(distance, period - distance) <= 2;
+}
+
+}  // namespace
+
+BeamGrid::BeamGrid(const ArrayShape& array)
+    : horizontal_(array.columns > 1 ? 2 * array.columns : 1), vertical_(array.rows > 1 ? 2 * array.rows : 1) {
+  for (int i = 0; i < horizontal_; ++i)
+    for (int j = 0; j < vertical_; ++j)
+      directions_.push_back({0, std::remainder(kTwoPi * i / horizontal_, kTwoPi), std::remainder(kTwoPi * j / vertical_, kTwoPi)});
+  panel_steering(array, directions_, steering_);
+}
+
+bool BeamGrid::same_lobe(int beam, int other) const {
+  return within_lobe(beam / vertical_, other / vertical_, horizontal_) &&
+         within_lobe(beam % vertical_, other % vertical_, vertical_);
+}
+
+Periodogram::Periodogram(const Axis& band, const BeamGrid& beams, std::vector<int> bins)
+    : band_(band), beams_(beams), bins_(std::move(bins)), powers_(bins_.size() * beams.size()) {}
+
+void Periodogram::add(const Matrix& response, const std::vector<float>& weights) {
+  const int beams = beams_.size();
+  for (int i = 0; i < response.rows(); ++i) {
+    float* __restrict out = powers_.data() + std::ptrdiff_t{i} * beams;
+    const float *re = response.real(i), *im = response.imag(i);
+    for (int b = 0; b < beams; ++b) out[b] += weights[b] * (re[b] * re[b] + im[b] * im[b]);
+  }
+}
+
+void Periodogram::subtract(const std::vector<float>& levels) {
+  for (std::size_t first = 0; first < powers_.size(); first += levels.size())
+    for (std::size_t b = 0; b < levels.size(); ++b) powers_[first + b] -= levels[b];
+}
+
+std::vector<Peak> Periodogram::peaks(int count, float share) const {
+  std::vector<Peak> found;
+  if (powers_.empty()) return found;
+  const float lowest = std::max(share * *std::max_element(powers_.begin(), powers_.end()), 0.0f);
+  std::vector<std::pair<float, int>> candidates;
+  for (std::size_t i = 0; i < powers_.size(); ++i)
+    if (powers_[i] >= lowest && powers_[i] > 0) candidates.emplace_back(powers_[i], static_cast<int>(i));
+  std::make_heap(candidates.begin(), candidates.end());
+  while (!candidates.empty() && static_cast<int>(found.size()) < count) {
+    std::pop_heap(candidates.begin(), candidates.end());
+    const auto [height, index] = candidates.back();
+    candidates.pop_back();
+    const int row = index / beams_.size(), beam = index % beams_.size();
+    const auto shadows = [&](const Peak& peak) {
+      return within_lobe(bins_[row], bins_[peak.row], band_.grid_size()) && beams_.same_lobe(beam, peak.beam);
+    };
+    if (std::any_of(found.begin(), found.end(), shadows)) continue;
+    PathPoint point = beams_.direction(beam);
+    point.delay = band_.grid_frequency(bins_[row]);
+    found.push_back({point, height, row, beam});
+  }
+  return found;
+}
+
+}  // namespace ckmap

@@ -1,0 +1,77 @@
+#include "ckmap/slot.hpp"
+
+#include <bit>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <stdexcept>
+
+#include "ckmap/axis.hpp"
+#include "ckmap/linalg.hpp"
+
+namespace ckmap {
+namespace {
+
+// The largest magnitude of any real or imaginary part. As integers, NaN and infinity sort above all numbers.
+float largest_part(const Complex* values, std::ptrdiff_t count) {
+  const auto* parts = reinterpret_cast<const float*>(values);
+  std::int32_t largest = 0;
+  for (std::ptrdiff_t i = 0; i < 2 * count; ++i)
+    largest = std::max(largest, std::bit_cast<std::int32_t>(parts[i]) & 0x7fffffff);
+  return std::bit_cast<float>(largest);
+}
+
+// A power of two near 1 / value, so that scaling by it is exact.
+float normalizer(float value) { return std::ldexp(1.0f, std::clamp(-std::ilogb(value), -126, 126)); }
+
+}  // namespace
+
+void Slot::load(const SlotBatch& batch, int index) {
+  constexpr float kWeakestPilot = 1e-12f, kConstantModulus = 1.01f, kDeadAntenna = 1e-9f;
+  const int subcarriers = batch.subcarriers, antennas = batch.antennas;
+  const float peak = largest_part(batch.received_in(index), std::ptrdiff_t{subcarriers} * antennas);
+  const float pilot_peak = largest_part(batch.pilots_in(index), subcarriers);
+  if (!std::isfinite(peak)) throw std::invalid_argument("received: expected finite values, got NaN or infinity");
+  if (!std::isfinite(pilot_peak)) throw std::invalid_argument("pilots: expected finite values, got NaN or infinity");
+
+  thread_local Matrix divisors;
+  thread_local std::vector<float> energies;
+  const float pilot_gain = pilot_peak > 0 ? normalizer(pilot_peak) : 1, gain = peak > 0 ? normalizer(peak) : 1;
+  divisors.load(batch.pilots_in(index), 1, subcarriers, pilot_gain);
+  column_energies(divisors, weights);
+  const auto [weakest, strongest] = std::minmax_element(weights.begin(), weights.end());
+  if (*weakest < kWeakestPilot)
+    throw std::invalid_argument("pilots: expected no zeros, got one that is zero or 120 dB below the others");
+  const bool constant_modulus = *strongest < kConstantModulus * *weakest;
+  const auto mean_weight = static_cast<float>(energy(divisors) / subcarriers);
+
+  channel.load(batch.received_in(index), subcarriers, antennas, gain);
+  column_energies(channel, energies);
+  const float total = std::accumulate(energies.begin(), energies.end(), 0.0f);
+  dead.clear();
+  for (int m = 0; m < antennas; ++m) {
+    if (energies[m] >= kDeadAntenna * total / static_cast<float>(antennas)) continue;
+    dead.resize(antennas);
+    dead[m] = true;
+  }
+
+  float *__restrict re = divisors.real(0), *__restrict im = divisors.imag(0);
+  for (int n = 0; n < subcarriers; ++n) {
+    re[n] /= weights[n];
+    im[n] /= -weights[n];
+    weights[n] /= mean_weight;
+  }
+  scale_rows(divisors, channel);
+  if (constant_modulus) weights.clear();
+  unit = peak > 0 ? static_cast<double>(pilot_gain) / gain : 0;
+  pilot_power = mean_weight / (static_cast<double>(pilot_gain) * pilot_gain);
+  power = total / (mean_weight * static_cast<float>(subcarriers) * static_cast<float>(antennas));
+}
+
+void Slot::delay(const std::vector<double>& positions, double offset) {
+  thread_local Matrix ramp;
+  make_phasors({&offset, 1}, positions, ramp);
+  scale_rows(ramp, channel);
+}
+
+}  // namespace ckmap

@@ -1,0 +1,88 @@
+#include "ckmap/whitening.hpp"
+
+#include <cmath>
+#include <stdexcept>
+
+#include "ckmap/linalg.hpp"
+#include "signal/statistics.hpp"
+
+namespace ckmap {
+
+void spatial_scatter(const Matrix& samples, Matrix& scatter) {
+  gram_matrix(samples, scatter);
+  conjugate(scatter);
+}
+
+// A Cholesky pivot is what the antennas before it cannot predict of an antenna: after a few, only the noise.
+float Whitener::noise_floor(double samples, float floor, const std::vector<int>& live) {
+  assign(covariance_, factor_);
+  for (int m = 0; m < factor_.rows(); ++m) factor_.real(m)[m] += floor;
+  const int usable = std::clamp(static_cast<int>(samples * 2 / 3), 1, static_cast<int>(live.size()));
+  if (!cholesky(factor_)) return floor;
+  thread_local std::vector<float> pivots;
+  pivots.clear();
+  for (int i = usable / 2; i < usable; ++i)
+    pivots.push_back(static_cast<float>(std::norm(factor_(live[i], live[i])) * samples / (samples - i)));
+  return median(pivots);
+}
+
+void Whitener::estimate(const Matrix& scatter, double samples, float floor, const std::vector<bool>& dead) {
+  // Single-precision sums do not resolve eigenvalues further below the mean than this.
+  constexpr float kResolution = 4e-6f, kMostShrinkage = 0.98f;
+  const int antennas = scatter.rows();
+  samples = std::max(samples, 1.0);
+  assign(scatter, covariance_);
+  scale(covariance_, static_cast<float>(1 / samples));
+  fill_lower_triangle(covariance_);
+
+  thread_local std::vector<int> live;
+  live.clear();
+  double trace = 0;
+  for (int m = 0; m < antennas; ++m) {
+    if (dead.empty() || !dead[m]) {
+      live.push_back(m);
+      trace += covariance_.real(m)[m];
+    } else {
+      for (int k = 0; k < antennas; ++k) covariance_.set(m, k, 0), covariance_.set(k, m, 0);
+    }
+  }
+  const auto count = static_cast<double>(live.size());
+  const auto mean = static_cast<float>(trace / std::max(count, 1.0));
+  floor = std::max(floor, kResolution * mean);
+
+  // The oracle-approximating shrinkage weight: sampling scatter over observed scatter.
+  const double spread = energy(covariance_) - trace * mean, chance = trace * trace / samples;
+  whiteness_ = spread > chance ? static_cast<float>(chance / spread) : 1;
+  const float shrinkage = std::min(whiteness_, kMostShrinkage);
+  const float noise = live.empty() ? floor : std::min(noise_floor(samples, floor, live), mean);
+  const float relative_load = shrinkage / (1 - shrinkage) + static_cast<float>(2 * count / samples);
+  // Loading lifts the noise subspace; this brings it back to its measured level.
+  const float level = noise + shrinkage * (mean - noise), share = 1 / (1 + relative_load);
+  scale(covariance_, share);
+
+  float load = (1 - share) * level + floor;
+  for (;; load *= 4) {
+    for (int m = 0; m < antennas; ++m) covariance_.real(m)[m] += load;
+    assign(covariance_, factor_);
+    if (cholesky(factor_)) break;
+    if (!(load > 0) || !std::isfinite(load)) throw std::domain_error("the disturbance's covariance is not finite");
+  }
+  invert_cholesky(factor_, matrix_);
+  for (int m = 0; m < static_cast<int>(dead.size()); ++m)
+    if (dead[m]) matrix_.set(m, m, 0);
+}
+
+void Whitener::assume(const Matrix& covariance) {
+  assign(covariance, covariance_);
+  assign(covariance, factor_);
+  if (!cholesky(factor_)) throw std::domain_error("covariance: expected a positive definite matrix");
+  invert_cholesky(factor_, matrix_);
+}
+
+void Whitener::apply(const Matrix& samples, Matrix& whitened) const {
+  thread_local Matrix right;
+  assign(transposed(matrix_), right);
+  multiply(samples, right, whitened);
+}
+
+}  // namespace ckmap
