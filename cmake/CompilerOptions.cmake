@@ -3,6 +3,7 @@ function(ckmap_set_compiler_options target)
   target_compile_features(${target} PUBLIC cxx_std_20)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include ${PROJECT_SOURCE_DIR}/cpp/src)
+  target_compile_definitions(${target} PRIVATE EIGEN_MPL2_ONLY)  # refuses any LGPL part of Eigen
 
   if(MSVC)
     target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8)

@@ -1,0 +1,128 @@
+"""`ckmap estimate` writes, block by block, what one call of the estimator returns."""
+
+import re
+import tracemalloc
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+
+import ckmap
+from ckmap.cli import estimate as command
+from ckmap.cli.main import main
+from ckmap.io import load_estimates, save_recording
+
+
+@pytest.fixture
+def recording(toy_site, tmp_path, monkeypatch):
+    """Sixteen slots in r.h5, their map in m.h5, and blocks of five slots."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(command, "BLOCK_SAMPLES", 5 * 48 * 8)
+    ckmap.build_map(toy_site.recording(), num_paths=3).save("m.h5")
+    recording = toy_site.recording(seed=1)
+    save_recording("r.h5", recording)
+    return recording
+
+
+def estimate(text):
+    return main(["estimate", *text.split()])
+
+
+def in_one_call(recording, **options):
+    estimator = ckmap.ChannelEstimator(ckmap.load_map("m.h5"), **options)
+    return estimator.estimate(
+        recording.received, recording.pilots, recording.positions, return_covariance=True
+    )
+
+
+def printed_nmse(out):
+    return float(re.search(r"NMSE (\S+) dB", out)[1])
+
+
+def nmse_db(estimated, truth):
+    return 20 * np.log10(np.linalg.norm(estimated - truth) / np.linalg.norm(truth))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5", "mat"])
+def test_every_format_holds_every_field(recording, tmp_path, capsys, suffix):
+    assert estimate(f"m.h5 r.h5 -o e.{suffix} --synchronize --covariance --threads 2") == 0
+    written, expected = load_estimates(f"e.{suffix}"), in_one_call(recording, synchronize=True)
+    for name in ("channels", "error_variance", "flags", "timing_offsets", "interference_covariance"):
+        values = getattr(expected, name)
+        np.testing.assert_allclose(getattr(written, name), values, atol=1e-4 * np.nanmax(np.abs(values)))
+    out = capsys.readouterr().out
+    assert printed_nmse(out) == pytest.approx(nmse_db(written.channels, recording.channels), abs=0.01)
+    assert printed_nmse(out) < -30  # least squares gives -23
+    assert sorted(path.name for path in tmp_path.iterdir()) == [f"e.{suffix}", "m.h5", "r.h5"]
+
+
+def test_numpy_reads_the_streamed_archive(recording):
+    assert estimate("m.h5 r.h5 -o e.npz --method mmse-irc") == 0
+    with np.load("e.npz") as archive:
+        assert sorted(archive) == ["channels", "error_variance", "flags"]
+        np.testing.assert_allclose(
+            archive["channels"], in_one_call(recording, method="mmse-irc").channels, atol=1e-4
+        )
+
+
+def test_a_comb_is_interpolated_and_scored_on_its_pilots(recording, capsys):
+    signals = {name: getattr(recording, name)[:, 1::2] for name in ("received", "pilots", "channels")}
+    save_recording("comb.npz", replace(recording, **signals, subcarriers=np.arange(1, 48, 2)))
+    assert estimate("m.h5 comb.npz -o e.h5 --output-subcarriers 0:48") == 0
+    channels = load_estimates("e.h5").channels
+    assert nmse_db(channels, recording.channels) < -30
+    expected = nmse_db(channels[:, 1::2], signals["channels"])
+    assert printed_nmse(capsys.readouterr().out) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::ckmap.model.CkmapWarning")
+def test_flagged_slots_are_counted_and_no_truth_means_no_score(toy_site, recording, capsys):
+    save_recording("far.h5", replace(toy_site.recording([0, 50], slots=7), channels=None))
+    assert estimate("m.h5 far.h5 -o e.h5") == 0
+    out = capsys.readouterr().out
+    assert "7 slot(s) flagged UNMAPPED" in out
+    assert "NMSE" not in out
+
+
+@pytest.mark.parametrize("suffix", ["npz", "h5"])
+def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix):
+    def peak(slots):
+        save_recording("long.h5", toy_site.recording(slots=slots))
+        tracemalloc.start()
+        try:
+            assert estimate(f"m.h5 long.h5 -o e.{suffix}") == 0
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)  # imports and caches
+    added_signal_bytes = 4 * 180 * recording.received[0].nbytes
+    assert peak(200) - peak(20) < added_signal_bytes / 3
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("m.h5 r.h5 -o e.txt", ".npz"),
+        ("m.h5 r.h5 -o m.h5", "also an input"),
+        ("r.h5 r.h5 -o e.h5", "not a ckmap map"),
+        ("m.h5 r.h5 -o e.h5 --array-shape 2x4", "array: expected the map's 4 columns"),
+        ("m.h5 r.h5 -o e.h5 --subcarrier-spacing 15e3", "subcarrier_spacing"),
+        ("m.h5 r.h5 -o e.h5 --threads 0", "threads"),
+        ("m.h5 late_nan.h5 -o e.h5", "NaN at index [2, 0, 0]; slots are counted from slot 10"),
+        ("m.h5 far.h5 -o e.h5 --method mmse-irc", "outside the map"),
+    ],
+)
+def test_a_mistake_is_one_line_and_spares_the_old_output(toy_site, recording, tmp_path, capsys, text, cause):
+    save_recording("far.h5", toy_site.recording([50]))
+    save_recording("late_nan.h5", recording)
+    with h5py.File("late_nan.h5", "r+") as file:
+        file["received"][12, 0, 0] = np.nan
+    (tmp_path / "e.h5").write_bytes(b"older estimates")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert estimate(text) == 1
+    out, err = capsys.readouterr()
+    assert (out, len(err.splitlines())) == ("", 1)
+    assert cause in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
