@@ -1,62 +1,56 @@
-#include <pybind11/complex.h>
-#include <pybind11/eigen.h>
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
 #include <algorithm>
-#include <complex>
-#include <cstddef>
-#include <string>
+#include <limits>
 
+#include "arrays.hpp"
 #include "ckmap/baselines/markov_denoiser.hpp"
 #include "ckmap/baselines/matching_pursuit.hpp"
 
-namespace py = pybind11;
-
+namespace ckmap::bindings {
 namespace {
 
-template <typename T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Precise = std::complex<double>;
 
-void require(bool holds, const std::string& expectation, const py::array& got) {
-  if (!holds) throw py::value_error(expectation + ", got shape " + std::string(py::str(got.attr("shape"))));
-}
-
-py::tuple matching_pursuit(const Array<std::complex<float>>& correlations, Eigen::VectorXcd delay_overlaps,
-                           Eigen::MatrixXcd column_responses, Eigen::MatrixXcd row_responses, int max_paths,
-                           double stop_level) {
-  require(correlations.ndim() == 4 && correlations.size() > 0 &&
-              correlations.shape(1) == column_responses.rows() &&
-              correlations.shape(2) == row_responses.rows() &&
-              2 * correlations.shape(3) - 1 == delay_overlaps.size(),
-          "correlations: expected [snapshot, column, row, delay] to match the dictionary", correlations);
-  const Eigen::Map<const Eigen::MatrixXcf> snapshots(
-      correlations.data(), correlations.size() / correlations.shape(0), correlations.shape(0));
-  ckmap::baselines::Pursuit pursuit;
+py::tuple pursue(const Array<Complex>& correlations, const Array<Precise>& delay_overlaps,
+                 const Array<Complex>& column_responses, const Array<Complex>& row_responses, int max_paths,
+                 double stop_level) {
+  require_shape(correlations, "correlations", {kAny, kAny, kAny, kAny});
+  require_that(correlations.size() > 0 && correlations.size() <= std::numeric_limits<int>::max(),
+               "correlations: expected at least one value and fewer than 2^31");
+  const py::ssize_t snapshots = correlations.shape(0), delays = correlations.shape(3);
+  require_shape(delay_overlaps, "delay_overlaps", {2 * delays - 1});
+  const baselines::GridDictionary dictionary{
+      values_of(delay_overlaps), to_matrix(column_responses, "column_responses", correlations.shape(1), kAny),
+      to_matrix(row_responses, "row_responses", correlations.shape(2), kAny)};
+  Matrix signals;
+  signals.load(correlations.data(), static_cast<int>(correlations.size() / delays), static_cast<int>(delays));
+  baselines::Pursuit pursuit;
   {
     const py::gil_scoped_release release;
-    pursuit = ckmap::baselines::matching_pursuit(snapshots, {delay_overlaps, column_responses, row_responses},
-                                                 max_paths, stop_level);
+    pursuit = baselines::matching_pursuit(std::move(signals), dictionary, max_paths, stop_level);
   }
-  return py::make_tuple(std::move(pursuit.atoms), std::move(pursuit.gains), pursuit.explained_energy);
+  const py::ssize_t paths = std::ssize(pursuit.atoms);
+  Array<int> atoms({paths, py::ssize_t{3}});
+  for (py::ssize_t path = 0; path < paths; ++path)
+    std::ranges::copy(pursuit.atoms[path], atoms.mutable_data(path));
+  return py::make_tuple(atoms, Array<Precise>({paths, snapshots}, pursuit.gains.data()),
+                        pursuit.explained_energy);
 }
 
-py::tuple denoise_taps(const Array<std::complex<double>>& observed, const Array<double>& parameters) {
-  require(observed.ndim() == 2, "observed: expected [tap, beam]", observed);
+py::tuple denoise_taps(const Array<Precise>& observed, const Array<double>& parameters) {
+  require_shape(observed, "observed", {kAny, kAny});
   const py::ssize_t taps = observed.shape(0);
-  require(parameters.ndim() == 2 && parameters.shape(0) == taps && parameters.shape(1) == 5,
-          "parameters: expected [tap, 5] to match observed", parameters);
-  Array<std::complex<double>> means({taps, observed.shape(1)});
+  require_shape(parameters, "parameters", {taps, 5});
+  Array<Precise> means({taps, observed.shape(1)});
   Array<double> statistics({taps, py::ssize_t{8}});
   const auto beams = static_cast<std::size_t>(observed.shape(1));
   const auto given = parameters.unchecked<2>();
-  const std::complex<double>* input = observed.data();
-  std::complex<double>* output = means.mutable_data();
+  const Precise* input = observed.data();
+  Precise* output = means.mutable_data();
   double* summary = statistics.mutable_data();
   {
     const py::gil_scoped_release release;
     for (py::ssize_t tap = 0; tap < taps; ++tap, input += beams, output += beams) {
-      const auto [variance, gate, support, energy, counts] = ckmap::baselines::denoise_tap(
+      const auto [variance, gate, support, energy, counts] = baselines::denoise_tap(
           {input, beams}, given(tap, 0), {given(tap, 1), given(tap, 2), given(tap, 3), given(tap, 4)},
           {output, beams});
       const double row[] = {variance,     gate,         support,      energy,
@@ -68,10 +62,9 @@ py::tuple denoise_taps(const Array<std::complex<double>>& observed, const Array<
 }
 
 }  // namespace
+}  // namespace ckmap::bindings
 
-void bind_baselines(py::module_& module) {
-  module.def("matching_pursuit", &matching_pursuit, py::arg("correlations"), py::arg("delay_overlaps"),
-             py::arg("column_responses"), py::arg("row_responses"), py::arg("max_paths"),
-             py::arg("stop_level"));
-  module.def("denoise_taps", &denoise_taps, py::arg("observed"), py::arg("parameters"));
+void bind_baselines(pybind11::module_& module) {
+  module.def("matching_pursuit", &ckmap::bindings::pursue);
+  module.def("denoise_taps", &ckmap::bindings::denoise_taps);
 }

@@ -8,7 +8,8 @@ def matching_pursuit(
     row_responses: ArrayLike,
     max_paths: int,
     stop_level: float,
+    /,
 ) -> tuple[NDArray[np.int32], NDArray[np.complex128], float]: ...
 def denoise_taps(
-    observed: ArrayLike, parameters: ArrayLike
+    observed: ArrayLike, parameters: ArrayLike, /
 ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]: ...
