@@ -4,8 +4,8 @@ file(STRINGS python/ckmap/version.py version_line REGEX "^__version__ = " LIMIT_
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(ckmap VERSION ${version} LANGUAGES CXX)
 
-# pip builds the extension modules; a plain CMake build makes the C++ library and needs no Python.
-option(CKMAP_PYTHON "Build the Python extension modules instead of the C++ library" ${SKBUILD})
+# pip turns CKMAP_PYTHON on; a plain CMake build makes the C++ library and needs no Python.
+option(CKMAP_PYTHON "Build the Python extension modules instead of the C++ library" OFF)
 option(CKMAP_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
 option(CKMAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 set(CKMAP_INSTRUCTION_SETS "all" CACHE STRING

@@ -12,6 +12,8 @@ function(ckmap_set_compiler_options target)
 
   # Square roots vectorise and multiply-adds fuse. No fast-math: NaN and infinity keep their meaning.
   target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast -Wall -Wextra)
+  # Eigen's packet types are vector types, whose attributes GCC mentions in every template argument.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes>)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
     # GCC 12 reports the deliberately undefined registers inside its own AVX-512 intrinsics.
     target_compile_options(${target} PRIVATE -Wno-maybe-uninitialized -Wno-uninitialized)

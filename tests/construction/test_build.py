@@ -163,6 +163,7 @@ def test_progress_is_shown_only_on_request(toy_site, calls, capsys):
         ({"method": "message-passing", "synchronize": True}, "synchronize.*'auto'.*'message-passing'"),
         ({"method": "omp", "synchronize": True}, "synchronize"),
         ({"method": "omp", "start": "random"}, "start"),
+        ({"iterations": 5}, "iterations.*'message-passing'.*'auto'"),
         ({"prior": "site.h5"}, "prior"),
     ],
 )

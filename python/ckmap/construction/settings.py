@@ -12,6 +12,8 @@ _MAX_ITERATIONS = 100_000
 # Options that only some methods have. The others refuse anything but the default.
 _METHODS_WITH = {
     "synchronize": ("auto",),
+    "iterations": ("message-passing", "ici-unaware"),
+    "interferer_paths": ("message-passing", "ici-unaware"),
     "start": ("message-passing", "ici-unaware"),
 }
 
