@@ -8,6 +8,7 @@ project(ckmap VERSION ${version} LANGUAGES CXX)
 option(CKMAP_PYTHON "Build the Python extension modules instead of the C++ library" OFF)
 option(CKMAP_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
 option(CKMAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(CKMAP_UNITY_BUILD "Compile each folder of sources as one file, which is much faster" ON)
 set(CKMAP_INSTRUCTION_SETS "all" CACHE STRING
     "Extension modules to build: all, or a list out of baseline, x86-64-v3 and x86-64-v4")
 
@@ -18,9 +19,8 @@ endif()
 # The suffix is where the cmeel-eigen package from PyPI keeps its files.
 find_package(Eigen3 3.4...5 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 
-file(GLOB_RECURSE CKMAP_SOURCES CONFIGURE_DEPENDS cpp/src/*.cpp)
-
 include(cmake/CompilerOptions.cmake)
+ckmap_collect_sources(CKMAP_SOURCES cpp/src)
 if(CKMAP_PYTHON)
   include(cmake/PythonModules.cmake)
 else()

@@ -7,7 +7,11 @@ add_library(ckmap ${CKMAP_SOURCES})
 add_library(ckmap::ckmap ALIAS ckmap)
 ckmap_set_compiler_options(ckmap)
 target_include_directories(ckmap INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
-target_link_libraries(ckmap PUBLIC Eigen3::Eigen)
+# No public header includes Eigen, so the installed library does not depend on it.
+target_link_libraries(ckmap PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
+if(BUILD_SHARED_LIBS AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
+  target_link_options(ckmap PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_LIST_DIR}/exports.map")
+endif()
 set_target_properties(ckmap PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   WINDOWS_EXPORT_ALL_SYMBOLS ON
@@ -17,10 +21,8 @@ set_target_properties(ckmap PROPERTIES
 set(config_directory ${CMAKE_INSTALL_LIBDIR}/cmake/ckmap)
 install(TARGETS ckmap EXPORT ckmapTargets INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/include/ckmap TYPE INCLUDE)
-install(EXPORT ckmapTargets NAMESPACE ckmap:: DESTINATION ${config_directory})
+install(EXPORT ckmapTargets FILE ckmapConfig.cmake NAMESPACE ckmap:: DESTINATION ${config_directory})
+install(FILES ${PROJECT_SOURCE_DIR}/third-party-licences/Eigen-LICENSE.txt TYPE DOC)
 
-configure_package_config_file(${CMAKE_CURRENT_LIST_DIR}/ckmapConfig.cmake.in ckmapConfig.cmake
-                              INSTALL_DESTINATION ${config_directory})
 write_basic_package_version_file(ckmapConfigVersion.cmake COMPATIBILITY SameMinorVersion)
-install(FILES ${PROJECT_BINARY_DIR}/ckmapConfig.cmake ${PROJECT_BINARY_DIR}/ckmapConfigVersion.cmake
-        DESTINATION ${config_directory})
+install(FILES ${PROJECT_BINARY_DIR}/ckmapConfigVersion.cmake DESTINATION ${config_directory})

@@ -30,7 +30,7 @@ if(chosen_sets STREQUAL "all")
   set(chosen_sets ${possible_sets})
 endif()
 
-file(GLOB binding_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/bindings/*.cpp)
+ckmap_collect_sources(binding_sources cpp/bindings)
 
 foreach(instruction_set IN LISTS chosen_sets)
   if(NOT instruction_set IN_LIST possible_sets)
