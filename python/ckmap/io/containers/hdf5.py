@@ -111,9 +111,11 @@ def _dataset_variable(name: str, dataset: Any, matlab: bool) -> Variable:
     fields = _complex_fields(dataset.dtype)
     text = np.asarray(dataset.attrs.get("MATLAB_class", b"")).astype(bytes).tobytes().rstrip(b"\0") == b"char"
 
+    # HDF5 would return zeros for a dataset that a crashed writer declared and never filled.
+    unwritten = dataset.size and not dataset.is_virtual and dataset.id.get_storage_size() == 0
+
     def read(selection: Any) -> NDArray[Any]:
-        # HDF5 would return zeros for a dataset that a crashed writer declared and never filled.
-        if dataset.size and not dataset.is_virtual and dataset.id.get_storage_size() == 0:
+        if unwritten:
             raise ValueError(f"{name} is declared, but no data was written to it")
         values = np.asarray(dataset[selection])
         if fields is None:
