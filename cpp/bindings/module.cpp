@@ -2,11 +2,13 @@
 
 void bind_kernels(pybind11::module_& module);
 void bind_construction(pybind11::module_& module);
+void bind_estimation(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
 
 PYBIND11_MODULE(CKMAP_MODULE_NAME, module) {
   module.doc() = "The compiled kernels of ckmap. Use them through ckmap.kernels.";
   bind_kernels(module);
   bind_construction(module);
+  bind_estimation(module);
   bind_baselines(module);
 }

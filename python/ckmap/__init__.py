@@ -1,6 +1,7 @@
 """Learn a channel knowledge map from uplink pilots under interference, and estimate channels with it."""
 
 from ckmap.construction import build_map
+from ckmap.estimation import ChannelEstimator
 from ckmap.io import load_map, load_recording
 from ckmap.model import (
     AntennaArray,
@@ -22,6 +23,7 @@ __all__ = [
     "AntennaArray",
     "Cell",
     "CellFlag",
+    "ChannelEstimator",
     "ChannelMap",
     "CkmapWarning",
     "Estimates",

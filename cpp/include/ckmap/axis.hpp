@@ -16,6 +16,9 @@ inline constexpr double kTwoPi = 2 * std::numbers::pi;
 /// phasors(i, j) = exp(-1j * rows[i] * cols[j]).
 void make_phasors(std::span<const double> rows, std::span<const double> cols, Matrix& phasors);
 
+/// Delays the rows of `samples`, which lie at `positions`, by a frequency along them.
+void delay_rows(std::span<const double> positions, double delay, Matrix& samples);
+
 /// Samples at distinct integer indices, in any order. They are renumbered as positions on their coarsest
 /// lattice, with zero near the middle so that a path's gain and its frequency decouple. A frequency along the
 /// axis is in radians per lattice step, and its steering vector is exp(-1j * position * frequency).

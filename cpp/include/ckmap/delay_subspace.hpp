@@ -18,13 +18,18 @@ class DelaySubspace {
   /// Widens the window by these bins and `margin` bins on both sides of each. What the basis leaves of a
   /// steering vector in the window is about `tolerance` of its energy.
   void include(const Axis& band, std::span<const int> bins, int margin, float tolerance = 1e-7f);
-  void include_everything(const Axis& band);
+  /// Extends the basis, but not the window, to hold the columns of `vectors` [subcarrier, :].
+  void include_vectors(const Matrix& vectors, float tolerance);
+  /// Makes the basis span the whole band. The window stays.
+  void complete();
   /// basis <- mixing * basis, for a `mixing` with orthonormal rows.
   void rotate(const Matrix& mixing);
 
   int dimension() const { return basis_.rows(); }
   const std::vector<bool>& window() const { return window_; }
   std::vector<int> bins() const;
+  /// Per bin of the grid, the share of its steering vector's energy that lies outside the subspace.
+  std::vector<float> outside_shares(const Axis& band) const;
   /// [direction, subcarrier]
   const Matrix& basis() const { return basis_; }
 
@@ -40,10 +45,13 @@ class DelaySubspace {
   Matrix basis_;
 };
 
-/// The bins outside the window where the slots' whitened remainders hold more energy than chance allows.
-/// `strongest`, if given, receives the highest bin whether or not it is significant.
-std::vector<int> find_missing_delays(const Axis& band, const DelaySubspace& subspace,
-                                     std::span<const Slot> slots, int* strongest = nullptr);
+/// The bins, wrapped and sorted, together with those in gaps of up to `longest` bins between them.
+std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest);
+
+/// The bins outside the window where `profile` holds more than chance allows. It is the delay profile of
+/// what lies outside the subspace, summed over `snapshots` whitened antennas.
+std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots, const std::vector<bool>& window,
+                                const std::vector<float>& outside_shares);
 
 /// Widens the subspace until only disturbance is left outside it. It ends with at least one direction.
 void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& subspace);

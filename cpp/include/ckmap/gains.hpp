@@ -29,6 +29,8 @@ class GainPosterior {
   float determination(int path) const;
   /// The sum of the determinations: the degrees of freedom that the fit takes.
   double degrees_of_freedom() const;
+  /// tr(posterior covariance * gram), for a whole Hermitian `gram`: the error's energy in that dictionary.
+  double expected_energy(const Matrix& gram) const;
   /// log det(I + prior covariance * gram): the Occam term of the evidence.
   double log_determinant() const;
 

@@ -40,7 +40,8 @@ bool cholesky(Matrix& hermitian);
 /// inverse = R^-H, lower triangular: it whitens the matrix, and inverse^H inverse is the matrix's inverse.
 void invert_cholesky(const Matrix& factor, Matrix& inverse);
 
-void assign(Factor source, Matrix& target);
+/// Returns the target.
+Matrix& assign(Factor source, Matrix& target);
 void conjugate(Matrix& matrix);
 void scale(Matrix& matrix, float factor);
 void add_scaled(const Matrix& source, float factor, Matrix& target);
@@ -55,12 +56,14 @@ void scale_columns(const Matrix& source, const Matrix& factors, Matrix& target);
 void column_dots(const Matrix& left, const Matrix& right, Matrix& dots);
 /// dots(0, i) = sum_j matrix(i, j) * vector(0, j).
 void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots);
-double energy(const Matrix& matrix);
+/// Re sum_ij conj(left(i, j)) * right(i, j).
+double inner_product(const Matrix& left, const Matrix& right);
+inline double energy(const Matrix& matrix) { return inner_product(matrix, matrix); }
 void row_energies(const Matrix& matrix, std::vector<float>& energies);
 void column_energies(const Matrix& matrix, std::vector<float>& energies);
 
 /// Columns [first, first + count) as a matrix of their own, and the reverse.
 void copy_columns(const Matrix& source, int first, int count, Matrix& target);
-void paste_columns(const Matrix& source, int first, Matrix& target);
+void paste_columns(const Matrix& source, int first, Matrix& target, int first_row = 0);
 
 }  // namespace ckmap

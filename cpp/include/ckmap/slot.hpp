@@ -26,8 +26,6 @@ struct SlotBatch {
 struct Slot {
   /// Throws std::invalid_argument for a value that is not finite or a pilot that is zero.
   void load(const SlotBatch& batch, int index);
-  /// Delays the slot by a frequency along the band with these positions.
-  void delay(const std::vector<double>& positions, double offset);
 
   Matrix channel;              ///< [subcarrier, antenna]: received / pilots / unit
   std::vector<float> weights;  ///< |pilot|^2 over its mean; empty for constant-modulus pilots

@@ -23,6 +23,8 @@ class Whitener {
   const Matrix& covariance() const { return covariance_; }
   /// W, lower triangular, with W Q W^H = I.
   const Matrix& matrix() const { return matrix_; }
+  /// R, upper triangular, with R^H R = Q.
+  const Matrix& factor() const { return factor_; }
   /// 1 when the samples' departure from white noise is no more than chance, near 0 under strong interference.
   float whiteness() const { return whiteness_; }
   /// Whitens each row of `samples`.

@@ -86,7 +86,7 @@ bool DelayProfiles::add_peaks(const Matrix& residual) {
   for (std::size_t i = 0; i < profile.size(); ++i)
     if (profile[i] > 0 && powers_[i] == 0) background.push_back(profile[i]);
   if (background.empty()) return false;
-  const auto [level, threshold] = measure_background(background, kDeviations);
+  const auto [level, threshold] = measure_background(background, residual.cols(), kDeviations);
   const float highest = *std::max_element(profile.begin(), profile.end());
   const float lowest = std::max(threshold, level + kSidelobe * (highest - level));
   bool added = false;

@@ -95,16 +95,16 @@ void MessagePassing::start_randomly(std::uint64_t seed) {
 
 void MessagePassing::start_greedily() {
   // Several peaks at a time, as long as they lie in separate lobes.
-  constexpr int kRounds = 8;
+  static const int kRounds = getenv("ROUNDS") ? atoi(getenv("ROUNDS")) : 8;
   State& s = *state_;
   const auto batch = [](const PathSource& source, int limit) { return std::min((limit + kRounds - 1) / kRounds, limit - source.size()); };
   update_gains();
   for (int round = 0; round < 4 * kRounds; ++round) {
     int added = 0;
-    if (const int count = batch(s.user, s.user_paths)) added += s.user.add_peaks(count, false);
+    if (const int count = batch(s.user, s.user_paths)) added += s.user.add_likeliest_peaks(count, s.noise_variance, s.powers);
     for (ReceivedSlot& slot : s.slots)
       for (Interferer& interferer : slot.interferers)
-        if (const int count = batch(interferer.source, s.interferer_paths)) added += interferer.source.add_peaks(count, true);
+        if (const int count = batch(interferer.source, s.interferer_paths)) added += interferer.source.add_significant_peaks(count);
     s.admit_new_paths();
     update_gains();
     update_path_beliefs();

@@ -17,13 +17,6 @@ struct Block {
   int first;
 };
 
-void paste_block(const Matrix& block, int row, int col, Matrix& target) {
-  for (int i = 0; i < block.rows(); ++i) {
-    std::copy_n(block.real(i), block.cols(), target.real(row + i) + col);
-    std::copy_n(block.imag(i), block.cols(), target.imag(row + i) + col);
-  }
-}
-
 // Products of expected vectors, for the pair of transmitters.
 void gram_block(const Block& left, const Block& right, Matrix& block) {
   thread_local Matrix modulation, modulated, spatial;
@@ -62,12 +55,12 @@ void MessagePassing::State::update_gains_in(int index) {
     user_gram_weights = pilot_powers;
   }
   gram.reset(size, size);
-  paste_block(user_gram, 0, 0, gram);
+  paste_columns(user_gram, 0, gram);
   exact_norms.clear();
   for (std::size_t j = 0; j < blocks.size(); ++j) {
     for (std::size_t i = 0; i <= j && j > 0; ++i) {
       gram_block(blocks[i], blocks[j], block);
-      paste_block(block, blocks[i].first, blocks[j].first, gram);
+      paste_columns(block, blocks[j].first, gram, blocks[i].first);
     }
     const auto norm = static_cast<float>(energy(*blocks[j].pilots) * geometry.array.panel_size());
     exact_norms.insert(exact_norms.end(), blocks[j].source->size(), norm);

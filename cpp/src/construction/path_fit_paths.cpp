@@ -124,7 +124,11 @@ void PathFit::add_paths(int count) {
     }
     periodogram.add(response, weights);
   }
-  periodogram.subtract(votes);
+  std::vector<float> strengths = s.powers;
+  for (float& strength : strengths) strength *= typical / static_cast<float>(s.array.panel_size());
+  delay_steering(s.band.positions(), s.points, steering);
+  panel_steering(s.array, s.points, beams);
+  periodogram.weigh(votes, steering, beams, strengths);
   for (const Peak& peak : periodogram.peaks(count, kShare)) {
     s.points.push_back(peak.point);
     s.powers.push_back(std::max(peak.height / reach[peak.beam], kLeastPower));

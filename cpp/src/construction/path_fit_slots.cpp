@@ -45,6 +45,43 @@ std::vector<bool> find_deaf_antennas(const DelaySubspace& subspace, std::span<co
   return deaf;
 }
 
+// A weak cluster from one direction shows in its beam long before it shows in the sum over antennas.
+std::vector<int> find_faint_delays(const Axis& band, const ArrayShape& array, const BeamGrid& beams,
+                                   const DelaySubspace& subspace, std::span<const Slot> slots) {
+  Matrix coordinates, outside, part, scatter, whitened, steered, spectrum, response;
+  Whitener whitener;
+  std::vector<int> bins(band.grid_size());
+  std::iota(bins.begin(), bins.end(), 0);
+  Periodogram periodogram(band, beams, bins);
+  std::vector<float> weights;
+  for (const Slot& slot : slots) {
+    subspace.split(slot, coordinates, outside);
+    for (int first = 0; first < array.antennas(); first += array.panel_size()) {
+      copy_columns(outside, first, array.panel_size(), part);
+      spatial_scatter(part, scatter);
+      whitener.estimate(scatter, band.size() - subspace.dimension(), kPrecisionFloor * slot.power);
+      whitener.apply(part, whitened);
+      band.analyze(whitened, spectrum);
+      multiply_lower(whitener.matrix(), beams.steering(), steered);
+      multiply(conjugated(spectrum), steered, response);
+      // Each beam is measured against its own mean over the delays.
+      column_energies(response, weights);
+      const double bins_outside = band.grid_size() * (1 - 1.0 * subspace.dimension() / band.size());
+      for (float& weight : weights) weight = static_cast<float>(bins_outside / std::max(weight, 1e-20f));
+      periodogram.add(response, weights);
+    }
+  }
+  constexpr int kMostClusters = 8;
+  const double panels = static_cast<double>(slots.size()) * array.polarizations;
+  const double chance = std::log(1.0 * band.size() * array.panel_size()) + 2;
+  std::vector<int> faint;
+  for (const Peak& peak : periodogram.peaks(kMostClusters, 0.3f)) {
+    const double ratio = peak.height / panels;
+    if (ratio > 1 && panels * (ratio - 1 - std::log(ratio)) > chance) faint.push_back(peak.row);
+  }
+  return faint;
+}
+
 }  // namespace
 
 PathFit::PathFit(const SlotBatch& batch, const Axis& band, const ArrayShape& array)
@@ -74,15 +111,14 @@ void PathFit::State::compress() {
   if (band.size() > kShortBand) {
     DelaySubspace found(band);
     grow_to_fit(band, slots, found);
-    std::vector<int> bins = found.bins();
-    for (std::size_t i = 0, count = bins.size(); i < count; ++i) {
-      const int gap = band.wrap_bin(bins[(i + 1) % count] - bins[i]);
-      for (int step = 1; step < gap && gap <= kLongestGap; ++step) bins.push_back(bins[i] + step);
-    }
-    subspace.include(band, bins, kEdge, 1e-6f);
+    std::vector<int> bins = find_faint_delays(band, array, beams, found, slots);
+    for (const int bin : found.bins()) bins.push_back(bin);
+    subspace.include(band, close_gaps(band, bins, std::max(kLongestGap, band.grid_size() / 48)), kEdge, 1e-6f);
   }
-  if (band.size() <= kShortBand || outside_samples() < std::min(band.size() / 6, kShortBand))
-    subspace.include_everything(band);
+  if (band.size() <= kShortBand || outside_samples() < std::min(band.size() / 6, kShortBand)) {
+    subspace.complete();
+    subspace.include(band, std::vector{0}, band.grid_size() / 2);
+  }
 
   const std::vector<bool> deaf = find_deaf_antennas(subspace, slots, array);
   const int size = array.panel_size();

@@ -111,7 +111,7 @@ void PathFit::align(double range) {
   State& s = *state_;
   const std::vector<double> offsets = s.match_profiles(range, static_cast<int>(s.slots.size()), 3);
   for (std::size_t t = 0; t < offsets.size(); ++t) {
-    s.slots[t].delay(s.band.positions(), -offsets[t]);
+    delay_rows(s.band.positions(), -offsets[t], s.slots[t].channel);
     s.offsets[t] += offsets[t];
   }
   s.compress();
@@ -139,7 +139,7 @@ int PathFit::synchronize(double range) {
     const TimingEstimate found = search_timing(s.band, filters, degrees_of_freedom, -s.offsets[t], range);
     unresolved += !found.resolved;
     if (!found.resolved) continue;
-    s.slots[t].delay(s.band.positions(), -found.offset);
+    delay_rows(s.band.positions(), -found.offset, s.slots[t].channel);
     s.offsets[t] += found.offset;
     s.split_slot(t);
   }

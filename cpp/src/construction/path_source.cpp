@@ -1,8 +1,5 @@
 #include "construction/path_source.hpp"
 
-#include <cmath>
-#include <numeric>
-
 #include "ckmap/linalg.hpp"
 #include "linalg/block_product.hpp"
 
@@ -159,62 +156,6 @@ void PathSource::update_beliefs(double noise_variance, ModeSearch search) {
   weigh_observations();
   update_delays(static_cast<float>(2 / noise_variance), search);
   update_angles(static_cast<float>(2 / noise_variance), search);
-}
-
-int PathSource::add_peaks(int count, bool only_significant) {
-  constexpr double kSharp = 1e8;
-  constexpr float kShare = 0.15f, kSignificanceMargin = 5;
-  const Axis& band = geometry_->band();
-  const BeamGrid& beams = geometry_->beams;
-  thread_local Matrix spectrum, rows, response;
-  const auto analyze = [&](const Observation& observation) {
-    assign(*observation.residual, sweep.right);
-    scale_rows(conjugated(*observation.pilots), sweep.right);
-    band.analyze(sweep.right, spectrum);
-  };
-
-  // Beams are formed only on the strongest delays.
-  std::vector<float> profile(band.grid_size()), energies;
-  for (const Observation& observation : observations) {
-    analyze(observation);
-    row_energies(spectrum, energies);
-    for (int bin = 0; bin < band.grid_size(); ++bin) profile[bin] += energies[bin];
-  }
-  std::vector<int> bins(band.grid_size());
-  std::iota(bins.begin(), bins.end(), 0);
-  const int searched = std::min(band.grid_size(), 8 + 6 * count);
-  std::partial_sort(bins.begin(), bins.begin() + searched, bins.end(), [&](int a, int b) { return std::pair(profile[a], b) > std::pair(profile[b], a); });
-  bins.resize(searched);
-
-  Periodogram periodogram(band, beams, bins);
-  const std::vector<float> weights(beams.size(), 1);
-  for (const Observation& observation : observations) {
-    if (observations.size() > 1) analyze(observation);
-    rows.reshape(searched, spectrum.cols());
-    for (int i = 0; i < searched; ++i) rows.set_row(i, spectrum, bins[i]);
-    multiply(conjugated(rows), beams.steering(), response);
-    periodogram.add(response, weights);
-  }
-
-  std::vector<PathBelief> found;
-  const float chance = std::log(static_cast<float>(band.size()) * static_cast<float>(beams.size())) + kSignificanceMargin;
-  for (const Peak& peak : periodogram.peaks(count, kShare)) {
-    double level = 0;
-    for (const Observation& observation : observations) {
-      if (!only_significant) break;
-      copy_columns(beams.steering(), peak.beam, 1, sweep.left);
-      assign(adjoint(sweep.left), sweep.message);
-      row_dots(*observation.residual, sweep.message, sweep.product);
-      multiply_entries(*observation.pilots, sweep.product);
-      level += energy(sweep.product);
-    }
-    // A lone path fills its own beam, and then stands out by no more than the number of subcarriers.
-    const auto panels = static_cast<float>(observations.size());
-    if (peak.height > level * std::min(1 + (chance - 1) / panels, static_cast<float>(band.size()) / 3))
-      found.push_back({{{peak.point.delay, kSharp}, {peak.point.u, kSharp}, {peak.point.v, kSharp}}});
-  }
-  add(found);
-  return static_cast<int>(found.size());
 }
 
 }  // namespace ckmap

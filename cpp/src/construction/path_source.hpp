@@ -43,9 +43,10 @@ class PathSource {
   void add(std::span<const PathBelief> beliefs, std::span<const PathBelief> priors = {});
   void clear();
 
-  /// Adds up to `count` peaks of the residual. With `only_significant`, peaks
-  /// must stand out from their beam's level. Returns how many were added.
-  int add_peaks(int count, bool only_significant);
+  /// Add up to `count` peaks of the residual, and return how many. The first takes the likeliest, given the
+  /// known paths' powers over the noise's; the second only those that stand out from their beam's level.
+  int add_likeliest_peaks(int count, double noise_variance, std::span<const float> powers);
+  int add_significant_peaks(int count);
 
   /// Updates the beliefs one path after another, against a residual that follows each move.
   void update_beliefs(double noise_variance, ModeSearch search);
@@ -53,6 +54,8 @@ class PathSource {
   std::vector<Observation> observations;
 
  private:
+  Periodogram periodogram(int rows, std::vector<float> preference) const;
+  int add_at(std::span<const Peak> peaks);
   void set_spatial(int path);
   void weigh_observations();
   void update_delays(float precision, ModeSearch search);

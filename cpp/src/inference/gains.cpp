@@ -2,8 +2,10 @@
 
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 #include "ckmap/linalg.hpp"
+#include "linalg/block_product.hpp"
 
 namespace ckmap {
 
@@ -41,10 +43,25 @@ double GainPosterior::degrees_of_freedom() const {
   return total;
 }
 
+double GainPosterior::expected_energy(const Matrix& gram) const {
+  // Only the lower triangle of root * gram meets the root's.
+  thread_local Matrix product;
+  product.reset(gram.rows(), gram.cols());
+  for (int i = 0; i < gram.rows(); i += kTileRows) {
+    const int end = std::min(i + kTileRows, gram.rows());
+    block_product(root_, gram, product, {i, end}, {0, end}, {0, end}, Update::assign);
+  }
+  return std::max(inner_product(root_, product), 0.0);
+}
+
 double GainPosterior::log_determinant() const {
-  double total = 0;
-  for (int l = 0; l < factor_.rows(); ++l) total += std::log(std::norm(factor_(l, l)) / prior_precisions_[l]);
-  return total;
+  // Factors are gathered into products, to take few logarithms.
+  double total = 0, product = 1;
+  for (int l = 0; l < factor_.rows(); ++l) {
+    product *= std::norm(factor_(l, l)) / static_cast<double>(prior_precisions_[l]);
+    if (product > 1e200) total += std::log(std::exchange(product, 1));
+  }
+  return total + std::log(product);
 }
 
 }  // namespace ckmap

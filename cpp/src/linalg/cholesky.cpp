@@ -40,6 +40,10 @@ bool cholesky(Matrix& hermitian) {
       hermitian.set(i, i, root);
     }
   }
+  for (int i = 1; i < size; ++i) {
+    const auto out = row(hermitian, i);
+    for (int col = 0; col < i; col += kLanes) out.put(col, out[col] * from_lane(std::min(i - col, kLanes)));
+  }
   return true;
 }
 

@@ -31,6 +31,13 @@ void transpose(const Matrix& source, Matrix& target) {
   }
 }
 
+// For runs too short to repay a library call. The last vector overlaps the one before it.
+EIGEN_ALWAYS_INLINE void copy_floats(const float* source, int count, float* target) {
+  if (count < kLanes) return static_cast<void>(std::copy_n(source, count, target));
+  for (int i = 0; i < count - kLanes; i += kLanes) store(target + i, load(source + i));
+  store(target + count - kLanes, load(source + count - kLanes));
+}
+
 float row_energy(const Matrix& matrix, int i) {
   const auto in = row(matrix, i);
   Packet total = splat(0);
@@ -63,7 +70,7 @@ void Matrix::store(Complex* target, float factor) const {
   }
 }
 
-void assign(Factor source, Matrix& target) {
+Matrix& assign(Factor source, Matrix& target) {
   if (source.is_transposed) {
     transpose(source.matrix, target);
   } else {
@@ -71,14 +78,15 @@ void assign(Factor source, Matrix& target) {
     std::copy_n(source.matrix.real(0), target.rows() * target.row_stride(), target.real(0));
   }
   if (source.is_conjugated) conjugate(target);
+  return target;
 }
 
 void fill_lower_triangle(Matrix& hermitian) {
   thread_local Matrix mirror;
   assign(adjoint(hermitian), mirror);
   for (int i = 0; i < hermitian.rows(); ++i) {
-    std::copy_n(mirror.real(i), i, hermitian.real(i));
-    std::copy_n(mirror.imag(i), i, hermitian.imag(i));
+    copy_floats(mirror.real(i), i, hermitian.real(i));
+    copy_floats(mirror.imag(i), i, hermitian.imag(i));
     hermitian.imag(i)[i] = 0;
   }
 }
@@ -142,13 +150,17 @@ void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots) {
   }
 }
 
-double energy(const Matrix& matrix) {
+double inner_product(const Matrix& left, const Matrix& right) {
   // Short single-precision sums, added up in double precision.
   constexpr std::ptrdiff_t kRun = 1024;
-  const std::ptrdiff_t size = matrix.rows() * matrix.row_stride();
+  const std::ptrdiff_t size = left.rows() * left.row_stride();
   double total = 0;
-  for (std::ptrdiff_t begin = 0; begin < size; begin += kRun)
-    total += Eigen::Map<const Eigen::VectorXf>(matrix.real(0) + begin, std::min(kRun, size - begin)).squaredNorm();
+  for (std::ptrdiff_t begin = 0; begin < size; begin += kRun) {
+    const auto run = [&](const Matrix& matrix) {
+      return Eigen::Map<const Eigen::VectorXf>(matrix.real(0) + begin, std::min(kRun, size - begin));
+    };
+    total += run(left).dot(run(right));
+  }
   return total;
 }
 
@@ -170,15 +182,15 @@ void column_energies(const Matrix& matrix, std::vector<float>& energies) {
 void copy_columns(const Matrix& source, int first, int count, Matrix& target) {
   target.reset(source.rows(), count);
   for (int i = 0; i < source.rows(); ++i) {
-    std::copy_n(source.real(i) + first, count, target.real(i));
-    std::copy_n(source.imag(i) + first, count, target.imag(i));
+    copy_floats(source.real(i) + first, count, target.real(i));
+    copy_floats(source.imag(i) + first, count, target.imag(i));
   }
 }
 
-void paste_columns(const Matrix& source, int first, Matrix& target) {
+void paste_columns(const Matrix& source, int first, Matrix& target, int first_row) {
   for (int i = 0; i < source.rows(); ++i) {
-    std::copy_n(source.real(i), source.cols(), target.real(i) + first);
-    std::copy_n(source.imag(i), source.cols(), target.imag(i) + first);
+    copy_floats(source.real(i), source.cols(), target.real(first_row + i) + first);
+    copy_floats(source.imag(i), source.cols(), target.imag(first_row + i) + first);
   }
 }
 

@@ -12,6 +12,7 @@ inline constexpr int kLanes = Eigen::internal::packet_traits<float>::size;
 static_assert(Matrix::kPadding % kLanes == 0);
 
 using Eigen::internal::padd;
+using Eigen::internal::pdiv;
 using Eigen::internal::pmadd;
 using Eigen::internal::pmul;
 using Eigen::internal::pnegate;
@@ -23,6 +24,13 @@ EIGEN_ALWAYS_INLINE Packet load(const float* source) { return Eigen::internal::p
 EIGEN_ALWAYS_INLINE void store(float* target, Packet value) { Eigen::internal::pstoreu(target, value); }
 /// c - a * b, which the compiler fuses.
 EIGEN_ALWAYS_INLINE Packet pnmadd(Packet a, Packet b, Packet c) { return psub(c, pmul(a, b)); }
+
+/// Zero in the lanes before `first`, and one from there on.
+EIGEN_ALWAYS_INLINE Packet from_lane(int first) {
+  static constexpr float kStep[32] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
+                                      1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+  return load(kStep + 16 - first);
+}
 
 struct Lanes {
   Packet re = splat(0), im = splat(0);
@@ -66,7 +74,14 @@ EIGEN_ALWAYS_INLINE RowPlanes<const float> row(const Matrix& matrix, int i) {
 /// Transposes a square block of kLanes floats a side.
 EIGEN_ALWAYS_INLINE void transpose_block(const float* source, std::ptrdiff_t source_stride, int source_rows,
                                          float* target, std::ptrdiff_t target_stride, int target_rows) {
+#if defined(__GNUC__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wignored-attributes"  // a vector type as a template argument, as Eigen intends
+#endif
   Eigen::internal::PacketBlock<Packet, kLanes> block;
+#if defined(__GNUC__)
+#pragma GCC diagnostic pop
+#endif
   for (int i = 0; i < kLanes; ++i) block.packet[i] = i < source_rows ? load(source + i * source_stride) : splat(0);
   Eigen::internal::ptranspose(block);
   for (int i = 0; i < kLanes; ++i)

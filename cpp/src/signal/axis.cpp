@@ -40,6 +40,12 @@ void make_phasors(std::span<const double> rows, std::span<const double> cols, Ma
   }
 }
 
+void delay_rows(std::span<const double> positions, double delay, Matrix& samples) {
+  thread_local Matrix ramp;
+  make_phasors({&delay, 1}, positions, ramp);
+  scale_rows(ramp, samples);
+}
+
 Axis::Axis(std::span<const std::int64_t> indices) {
   constexpr std::int64_t kMaxSpan = 1 << 20, kMaxIndex = std::int64_t{1} << 60;
   std::vector<std::int64_t> sorted(indices.begin(), indices.end());

@@ -78,10 +78,23 @@ void DelaySubspace::include(const Axis& band, std::span<const int> bins, int mar
   }
 }
 
-void DelaySubspace::include_everything(const Axis& band) {
-  window_.assign(band.grid_size(), true);
-  basis_.reset(band.size(), band.size());
-  for (int n = 0; n < band.size(); ++n) basis_.set(n, n, 1);
+void DelaySubspace::include_vectors(const Matrix& vectors, float tolerance) {
+  Matrix probes = vectors;
+  append_independent(probes, tolerance * static_cast<float>(vectors.rows()));
+}
+
+void DelaySubspace::complete() {
+  basis_.reset(basis_.cols(), basis_.cols());
+  for (int n = 0; n < basis_.rows(); ++n) basis_.set(n, n, 1);
+}
+
+std::vector<float> DelaySubspace::outside_shares(const Axis& band) const {
+  thread_local Matrix vectors, spectrum;
+  std::vector<float> shares;
+  band.analyze(assign(transposed(basis_), vectors), spectrum);
+  row_energies(spectrum, shares);
+  for (float& share : shares) share = 1 - share / static_cast<float>(band.size());
+  return shares;
 }
 
 void DelaySubspace::rotate(const Matrix& mixing) {

@@ -30,40 +30,44 @@ std::vector<float> outside_profile(const Axis& band, const DelaySubspace& subspa
 
 }  // namespace
 
-std::vector<int> find_missing_delays(const Axis& band, const DelaySubspace& subspace,
-                                     std::span<const Slot> slots, int* strongest) {
-  // Sidelobes of the strongest bin wait for the next round, when it has been removed.
-  constexpr float kDeviations = 4.2f, kSidelobe = 0.06f, kFlatShare = 0.3f;
-  const std::vector<float> profile = outside_profile(band, subspace, slots);
-  const auto peak = std::max_element(profile.begin(), profile.end());
-  if (strongest) *strongest = static_cast<int>(peak - profile.begin());
-
-  // Beside the window the basis has taken part of the disturbance too, which would distort its statistics.
-  Matrix vectors, spectrum;
-  std::vector<float> taken, background;
-  assign(transposed(subspace.basis()), vectors);
-  band.analyze(vectors, spectrum);
-  row_energies(spectrum, taken);
-  for (int bin = 0; bin < band.grid_size(); ++bin) {
-    const float kept = 1 - taken[bin] / static_cast<float>(band.size());
-    if (kept > kFlatShare) background.push_back(profile[bin] / kept);
+std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest) {
+  for (int& bin : bins) bin = band.wrap_bin(bin);
+  std::ranges::sort(bins);
+  bins.erase(std::unique(bins.begin(), bins.end()), bins.end());
+  std::vector<int> closed;
+  for (std::size_t i = 0; i < bins.size(); ++i) {
+    const int gap = band.wrap_bin(bins[(i + 1) % bins.size()] - bins[i]);
+    closed.push_back(bins[i]);
+    for (int step = 1; step < gap && gap <= longest + 1; ++step) closed.push_back(band.wrap_bin(bins[i] + step));
   }
+  return closed;
+}
+
+std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots, const std::vector<bool>& window,
+                                const std::vector<float>& outside_shares) {
+  // Sidelobes of the strongest bin wait for the next round, when it has been removed.
+  constexpr float kDeviations = 4.2f, kSidelobe = 0.06f, kMeasurableShare = 0.3f;
+  thread_local std::vector<float> background;
+  background.clear();
+  for (std::size_t bin = 0; bin < profile.size(); ++bin)
+    if (outside_shares[bin] > kMeasurableShare) background.push_back(profile[bin] / outside_shares[bin]);
   std::vector<int> missing;
   if (background.empty()) return missing;
-  const auto [level, threshold] = measure_background(background, kDeviations);
-  for (int bin = 0; bin < band.grid_size(); ++bin)
-    if (!subspace.window()[bin] && profile[bin] > threshold && profile[bin] - level > kSidelobe * (*peak - level))
-      missing.push_back(bin);
+  const auto [level, threshold] = measure_background(background, snapshots, kDeviations);
+  const float lowest = std::max(threshold, level + kSidelobe * (std::ranges::max(profile) - level));
+  for (int bin = 0; bin < std::ssize(profile); ++bin)
+    if (profile[bin] > lowest && !window[bin]) missing.push_back(bin);
   return missing;
 }
 
 void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& subspace) {
   constexpr int kRounds = 10, kMargin = 2, kLargestDimension = 1024;
+  const double snapshots = static_cast<double>(slots.size()) * slots.front().channel.cols();
   for (int round = 0; round < kRounds && subspace.dimension() < kLargestDimension; ++round) {
-    int strongest = 0;
-    std::vector<int> missing = find_missing_delays(band, subspace, slots, &strongest);
+    const std::vector<float> profile = outside_profile(band, subspace, slots);
+    std::vector<int> missing = missing_delays(profile, snapshots, subspace.window(), subspace.outside_shares(band));
     if (missing.empty() && subspace.dimension() > 0) return;
-    if (missing.empty()) missing.push_back(strongest);
+    if (missing.empty()) missing.push_back(static_cast<int>(std::ranges::max_element(profile) - profile.begin()));
     subspace.include(band, missing, kMargin);
   }
 }

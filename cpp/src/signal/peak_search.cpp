@@ -3,6 +3,10 @@
 #include <cmath>
 #include <utility>
 
+#include "ckmap/gains.hpp"
+#include "ckmap/khatri_rao.hpp"
+#include "ckmap/linalg.hpp"
+
 namespace ckmap {
 namespace {
 
@@ -39,9 +43,32 @@ void Periodogram::add(const Matrix& response, const std::vector<float>& weights)
   }
 }
 
-void Periodogram::subtract(const std::vector<float>& levels) {
-  for (std::size_t first = 0; first < powers_.size(); first += levels.size())
-    for (std::size_t b = 0; b < levels.size(); ++b) powers_[first + b] -= levels[b];
+void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, const Matrix& spatial,
+                        std::span<const float> strengths) {
+  static const float kLeastKept = getenv("KEPT") ? atof(getenv("KEPT")) : 0.05f, kNearBonus = getenv("BONUS") ? atof(getenv("BONUS")) : 1, kFullyNear = 0.3f;
+  thread_local Matrix delay_gram, gram, spectrum, by_delay, by_beam, mixing, explained;
+  thread_local GainPosterior posterior;
+  gram_matrix(delays, delay_gram);
+  khatri_rao_gram(spatial, delay_gram, gram);
+  posterior.factorize(gram, strengths);
+  band_.analyze(delays, spectrum);
+  multiply(adjoint(spatial), beams_.steering(), by_beam);
+  by_delay.reshape(1, delays.cols());
+
+  const auto norm = static_cast<float>(band_.size()) * static_cast<float>(spatial.rows());
+  std::vector<float> absorbed;
+  for (std::size_t i = 0; i < bins_.size(); ++i) {
+    by_delay.set_row(0, spectrum, bins_[i]);
+    conjugate(by_delay);
+    scale_columns(posterior.covariance_root(), by_delay, mixing);
+    multiply_lower(mixing, by_beam, explained);
+    column_energies(explained, absorbed);
+    float* __restrict out = powers_.data() + i * beams_.size();
+    for (int b = 0; b < beams_.size(); ++b) {
+      const float share = absorbed[b] / norm;
+      out[b] = (out[b] / std::max(1 - share, kLeastKept) - levels[b]) * (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
+    }
+  }
 }
 
 std::vector<Peak> Periodogram::peaks(int count, float share) const {

@@ -6,7 +6,6 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmap/axis.hpp"
 #include "ckmap/linalg.hpp"
 
 namespace ckmap {
@@ -66,12 +65,6 @@ void Slot::load(const SlotBatch& batch, int index) {
   unit = peak > 0 ? static_cast<double>(pilot_gain) / gain : 0;
   pilot_power = mean_weight / (static_cast<double>(pilot_gain) * pilot_gain);
   power = total / (mean_weight * static_cast<float>(subcarriers) * static_cast<float>(antennas));
-}
-
-void Slot::delay(const std::vector<double>& positions, double offset) {
-  thread_local Matrix ramp;
-  make_phasors({&offset, 1}, positions, ramp);
-  scale_rows(ramp, channel);
 }
 
 }  // namespace ckmap

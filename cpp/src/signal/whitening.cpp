@@ -60,16 +60,24 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
   const float level = noise + shrinkage * (mean - noise), share = 1 / (1 + relative_load);
   scale(covariance_, share);
 
-  float load = (1 - share) * level + floor;
-  for (;; load *= 4) {
-    for (int m = 0; m < antennas; ++m) covariance_.real(m)[m] += load;
-    assign(covariance_, factor_);
-    if (cholesky(factor_)) break;
-    if (!(load > 0) || !std::isfinite(load)) throw std::domain_error("the disturbance's covariance is not finite");
+  float load = 0;
+  for (float added = (1 - share) * level + floor;; added *= 4) {
+    for (int m = 0; m < antennas; ++m) covariance_.real(m)[m] += added;
+    load += added;
+    if (cholesky(assign(covariance_, factor_))) break;
+    if (!(added > 0) || !std::isfinite(added)) throw std::domain_error("the disturbance's covariance is not finite");
   }
   invert_cholesky(factor_, matrix_);
   for (int m = 0; m < static_cast<int>(dead.size()); ++m)
     if (dead[m]) matrix_.set(m, m, 0);
+
+  // New samples come out stronger than those that Q was fitted to. Leaving one out says by how much.
+  const double fitted = count - load * energy(matrix_);
+  const double unseen = fitted / share / std::max(1 - fitted / samples, 0.1) / std::max(count, 1.0);
+  if (unseen <= 1) return;
+  scale(covariance_, static_cast<float>(unseen));
+  scale(factor_, static_cast<float>(std::sqrt(unseen)));
+  scale(matrix_, static_cast<float>(1 / std::sqrt(unseen)));
 }
 
 void Whitener::assume(const Matrix& covariance) {

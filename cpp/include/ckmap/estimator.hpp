@@ -1,0 +1,97 @@
+// Channel estimation with the paths of a map's cell. This is the header that a host program needs.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "ckmap/axis.hpp"
+#include "ckmap/slot.hpp"
+
+namespace ckmap {
+
+/// H[n, column, row] = sum_l gain_l exp(-2j pi n spacing delay_l) exp(-1j (column u_l + row v_l))
+struct Path {
+  double delay_s = 0;
+  double u = 0, v = 0;  ///< radians per element
+  double power = 0;     ///< E|gain|^2, in the units of received / pilots
+};
+
+struct CellDescription {
+  std::vector<Path> paths;
+  /// The channel power that the paths leave, if known. Each slot refines it.
+  double diffuse_power = 0;
+  /// True if the paths were fitted to the very slot that is to be estimated, which costs accuracy.
+  bool self_fitted = false;
+};
+
+enum class Method {
+  automatic,  ///< paths and a diffuse part, both adapted to the slot
+  mmse_irc    ///< the paper's estimator, which stays in the span of the paths
+};
+
+/// Where the MMSE-IRC estimator finds samples of the disturbance.
+enum class CovarianceRule {
+  subspace,   ///< outside the user's delay subspace
+  delay_taps  ///< the paper's rule: taps where the user is 10 dB below the disturbance
+};
+
+struct EstimatorSettings {
+  ArrayShape array;
+  double subcarrier_spacing_hz = 0;
+  std::vector<std::int64_t> pilot_subcarriers;
+  std::vector<std::int64_t> output_subcarriers;  ///< empty for those of the pilots
+  Method method = Method::automatic;
+  CovarianceRule covariance_rule = CovarianceRule::subspace;
+  bool synchronize = false;  ///< search each slot's timing offset, up to a microsecond either way
+};
+
+/// Bits of SlotReport::flags, with the values of Python's ckmap.SlotFlag.
+namespace slot_flag {
+inline constexpr std::uint8_t kMapMismatch = 2, kUnsynchronized = 8, kTimingUnresolved = 16, kNoSignal = 32,
+                              kDeadAntenna = 64, kPilotCollision = 128;
+}
+
+struct SlotReport {
+  double error_variance = 0;              ///< per entry of the estimate
+  std::optional<double> timing_offset_s;  ///< empty unless it was searched and found
+  std::uint8_t flags = 0;
+  bool supported = false;  ///< the cell's paths stand out in the slot and leave little of it
+};
+
+/// What depends only on a cell and the settings. Immutable, so threads may share it.
+class PreparedCell;
+
+/// All methods are const and thread-safe. Bad input throws std::invalid_argument.
+class Estimator {
+ public:
+  explicit Estimator(EstimatorSettings settings);
+
+  const EstimatorSettings& settings() const;
+  int output_size() const;
+
+  std::shared_ptr<const PreparedCell> prepare(const CellDescription& cell) const;
+
+  /// Estimates slot `index` of the batch with a cell that this estimator has prepared. Writes `channel`
+  /// [output subcarrier, antenna] and, unless null, `covariance` [antenna, antenna]: E[y y^H] of the
+  /// interference plus noise in the received signal.
+  SlotReport estimate(const PreparedCell& cell, const SlotBatch& batch, int index, Complex* channel,
+                      Complex* covariance = nullptr) const;
+
+  /// The MMSE-IRC estimate of `observed` = received / pilots, for a known covariance of its disturbance.
+  /// Returns the posterior variance per entry.
+  double estimate_with_covariance(const PreparedCell& cell, const Matrix& observed, const Matrix& covariance,
+                                  Matrix& channel) const;
+
+  struct Context;
+
+ private:
+  std::shared_ptr<const Context> context_;
+};
+
+/// The memory that a prepared cell holds.
+std::size_t bytes_of(const PreparedCell& cell);
+
+}  // namespace ckmap

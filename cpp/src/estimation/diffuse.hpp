@@ -1,0 +1,16 @@
+// The variances of the diffuse part in one slot.
+#pragma once
+
+#include <span>
+
+#include "ckmap/matrix.hpp"
+
+namespace ckmap {
+
+/// `residual` is [delay direction, spatial direction] with unit noise. Starting from the prior variances
+/// delay_prior[d] * spatial_prior[m], learns by evidence an overall scale and a factor per row and column.
+/// Writes the share of each entry that is noise, 1 / (1 + variance), as a real matrix.
+void learn_noise_shares(const Matrix& residual, std::span<const float> delay_prior,
+                        std::span<const float> spatial_prior, Matrix& noise_shares);
+
+}  // namespace ckmap

@@ -1,0 +1,102 @@
+// SlotSolver: what lies beside the user, and when the user arrives.
+#include <cmath>
+
+#include "ckmap/khatri_rao.hpp"
+#include "ckmap/linalg.hpp"
+#include "estimation/slot_solver.hpp"
+
+namespace ckmap {
+namespace {
+
+// No disturbance is taken to be weaker than this share of the slot's power.
+constexpr float kLeastDisturbance = 1e-8f;
+
+double trace_of(const Matrix& matrix) {
+  double total = 0;
+  for (int m = 0; m < matrix.rows(); ++m) total += matrix.real(m)[m];
+  return total;
+}
+
+}  // namespace
+
+void SlotSolver::split(const PreparedCell& cell, const Slot& slot) {
+  cell_ = &cell;
+  slot_ = &slot;
+  cell.subspace.split(slot, coordinates_, outside_);
+}
+
+void SlotSolver::estimate_disturbance() {
+  // Where the user lies this far below the disturbance, a direction or a tap is a sample of the disturbance.
+  constexpr double kQuiet = 0.1;
+  const Axis& band = cell_->context->band;
+  const int antennas = coordinates_.cols();
+  int samples = band.size() - cell_->subspace.dimension();
+  if (cell_->fills_band()) {
+    const int fewest = std::max(band.size() / 6, 1);
+    samples_.reset(band.size(), antennas);
+    double gathered = 0;
+    row_energies(coordinates_, energies_);
+    const double user_power = std::min<double>(nominal_power(), slot_->power);
+    for (int d = band.size() - 1; d >= 0; --d, ++samples) {
+      if (samples >= fewest && user_power * cell_->direction_energies[d] * antennas * samples > kQuiet * gathered) break;
+      samples_.set_row(samples, coordinates_, d);
+      gathered += energies_[d];
+    }
+    samples_.resize_rows(samples);
+  }
+  spatial_scatter(cell_->fills_band() ? samples_ : outside_, scatter_);
+
+  if (cell_->context->settings.covariance_rule == CovarianceRule::delay_taps) {
+    const std::vector<float>& taps = cell_->tap_powers;
+    const double threshold = std::max<double>(kQuiet * trace_of(scatter_) / (samples * antennas) / nominal_power(), std::ranges::min(taps));
+    band.analyze(slot_->channel, spectrum_);
+    samples_.reshape(static_cast<int>(taps.size()), antennas);
+    samples = 0;
+    for (int tap = 0; tap < std::ssize(taps); ++tap)
+      if (taps[tap] <= threshold) samples_.set_row(samples++, spectrum_, 2 * tap);
+    samples_.resize_rows(samples);
+    spatial_scatter(samples_, scatter_);
+    scale(scatter_, 1 / static_cast<float>(band.size()));
+  }
+  sample_power_ = trace_of(scatter_) / samples;
+  whitener_.estimate(scatter_, samples, kLeastDisturbance * slot_->power, slot_->dead);
+}
+
+bool SlotSolver::has_missing_delays() {
+  if (cell_->fills_band() || sample_power_ < kLeastDisturbance * slot_->power * outside_.cols()) return false;
+  const Axis& band = cell_->context->band;
+  whitener_.apply(outside_, samples_);
+  band.analyze(samples_, spectrum_);
+  row_energies(spectrum_, energies_);
+  return !missing_delays(energies_, outside_.cols(), cell_->subspace.window(), cell_->outside_shares).empty();
+}
+
+TimingEstimate SlotSolver::search_offset(double range, bool coarse) {
+  const Axis& band = cell_->context->band;
+  if (coarse) {
+    spatial_scatter(slot_->channel, scatter_);
+    whitener_.estimate(scatter_, band.size(), 0, slot_->dead);
+  }
+  multiply_lower(whitener_.matrix(), cell_->spatial, spatial_);
+  khatri_rao_gram(spatial_, cell_->delay_gram, gram_);
+  // The map's level may be far from the slot's, but the user cannot be stronger than all that was received.
+  factorize(std::clamp<double>(nominal_power(), 0.01 * slot_->power, slot_->power));
+  std::vector<PathPoint> columns;
+  while (columns.size() < cell_->powers.size()) columns.insert(columns.end(), cell_->points.begin(), cell_->points.end());
+  delay_steering(band.positions(), columns, work_);
+  matched_filters(slot_->channel, slot_->weights, work_, whitener_, spatial_, posterior_, other_);
+  return search_timing(band, other_, posterior_.degrees_of_freedom(), 0, range);
+}
+
+void SlotSolver::disturbance_covariance(Matrix& covariance) const {
+  // An equaliser that trusted a dead antenna would wait for a signal that never comes.
+  constexpr float kUnusable = 1e3f;
+  assign(whitener_.covariance(), covariance);
+  fill_lower_triangle(covariance);
+  const double least = kLeastDisturbance * slot_->power * covariance.rows();
+  scale(covariance, static_cast<float>(std::max(sample_power_, least) / trace_of(covariance)));
+  for (int m = 0; m < std::ssize(slot_->dead); ++m)
+    if (slot_->dead[m]) covariance.set(m, m, kUnusable * slot_->power);
+}
+
+}  // namespace ckmap
