@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 
 import h5py
@@ -11,6 +13,8 @@ import numpy as np
 import pytest
 
 import ckmap
+from ckmap.cli import build as command
+from ckmap.cli.cluster import Cluster
 from ckmap.cli.main import main
 from ckmap.construction import task
 from ckmap.io import save_recording, streaming_input
@@ -202,6 +206,22 @@ def test_a_cell_whose_builder_fails_keeps_its_old_paths(toy_site, recording, mon
     assert "cell (4, 0): ArithmeticError: no luck" in capsys.readouterr().err
     updated = ckmap.load_map("m.h5")
     assert [updated.cell(row) == old.cell(row) for row in range(6)] == [row == 4 for row in range(6)]
+
+
+def test_only_the_cell_that_keeps_crashing_workers_is_skipped(recording, monkeypatch, capsys):
+    crashes = {1: 99, 4: 1}
+
+    class Crashing(ThreadPoolExecutor):
+        def submit(self, function, cell_task):
+            ix = cell_task.index[0]
+            crashes[ix] = crashes.get(ix, 0) - 1
+            return super().submit(function, cell_task) if crashes[ix] < 0 else super().submit(divmod, 1, 0)
+
+    with Crashing(2) as pool:
+        monkeypatch.setattr(command, "connect", lambda _: nullcontext(Cluster(pool, (ZeroDivisionError,))))
+        assert build("r.h5 -o m.h5 --paths 3") == 3
+    assert "skipped cell (1, 0)" in capsys.readouterr().err
+    assert ckmap.load_map("m.h5").cell_indices[:, 0].tolist() == [0, 2, 3, 4, 5]
 
 
 def test_no_map_is_written_when_every_cell_fails(recording, tmp_path, capsys):

@@ -34,7 +34,8 @@ def connect(address: str | None) -> Iterator[Cluster]:
         raise InputError("--scheduler needs Dask: install ckmap with its [distributed] extra") from None
 
     # Dask logs tracebacks for failures that it also raises, and those are reported in one line below.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

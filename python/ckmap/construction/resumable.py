@@ -26,7 +26,8 @@ Outcome = Cell | str  # a cell, or why there is none
 class _Ticket(NamedTuple):
     number: int
     cell_index: CellIndex
-    key: bytes | None  # None unless the outcome belongs in the checkpoint
+    task: CellTask | None = None  # None if the outcome was known without building
+    key: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ class ResumableBuild:
         """Build every cell that the checkpoint lacks."""
         with closing(workers.as_completed(self._submissions(workers))) as completed:
             counted = with_progress(completed, len(self._cells), "cell", progress)
-            results = in_order((ticket.number, self._collect(ticket, future)) for ticket, future in counted)
+            results = in_order(
+                (ticket.number, self._collect(ticket, future, workers)) for ticket, future in counted
+            )
             channel_map = self._plan.assemble(result for result in results if result is not None)
         return BuildReport(channel_map, self._num_resumed, dict(sorted(self._failures.items())))
 
@@ -77,25 +80,31 @@ class ResumableBuild:
             except ScratchError:
                 raise
             except InputError as error:
-                yield _Ticket(number, index, None), finished_future(str(error))
+                yield _Ticket(number, index), finished_future(str(error))
                 continue
             task = self._plan.task(index, recording)
             key = _key_of(task)
             if (kept := self._checkpoint.get(key, recording.array)) is not None:
                 self._num_resumed += 1
-                yield _Ticket(number, index, None), finished_future(kept)
+                yield _Ticket(number, index), finished_future(kept)
             else:
-                yield _Ticket(number, index, key), workers.submit(_try_cell, task)
+                yield _Ticket(number, index, task, key), workers.submit(_try_cell, task)
 
-    def _collect(self, ticket: _Ticket, future: Future[Outcome]) -> tuple[CellIndex, Cell] | None:
+    def _collect(
+        self, ticket: _Ticket, future: Future[Outcome], workers: Workers
+    ) -> tuple[CellIndex, Cell] | None:
         try:
             outcome = future.result()
-        except self._cell_errors as error:
-            outcome = _describe(error)
+        except self._cell_errors:
+            # A cell that crashes workers brings the blame on those queued with it. Try each on its own.
+            try:
+                outcome = workers.submit(_try_cell, ticket.task).result()
+            except self._cell_errors as error:
+                outcome = _describe(error)
         if isinstance(outcome, str):
             self._failures[ticket.cell_index] = outcome
             return None
-        if ticket.key is not None:
+        if ticket.task is not None:
             self._checkpoint.put(ticket.key, outcome)
         return ticket.cell_index, outcome
 
