@@ -1,6 +1,6 @@
 """Lets `python -m ckmap` stand for the `ckmap` command."""
 
-from ckmap.cli.main import main
+from _ckmap_launcher import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

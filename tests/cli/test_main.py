@@ -70,3 +70,29 @@ def test_a_wrong_instruction_set_is_one_line(run_python):
     assert ended.returncode == 1
     (line,) = ended.stderr.splitlines()
     assert "CKMAP_ISA='avx9'" in line
+
+
+INTERRUPTED_IN_A_FINALIZER = """
+import signal, sys, time
+import _ckmap_launcher
+from ckmap.cli import inspect
+
+class Unlucky:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def run(args):
+    Unlucky()
+    for _ in range(1000):
+        time.sleep(0.01)
+    return 0
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+inspect.run = run
+sys.exit(_ckmap_launcher.main())
+"""
+
+
+def test_ctrl_c_inside_a_finalizer_is_not_lost(run_python):
+    ended = run_python(INTERRUPTED_IN_A_FINALIZER, "inspect", "m.h5")
+    assert (ended.returncode, ended.stderr) == (130, "ckmap: interrupted\n")
