@@ -21,5 +21,5 @@ def test_demo_prints_the_expected_ordering_and_saves_its_files(tmp_path, capsys)
     assert default[-1] < bound[-1] <= papers[-1]
 
     assert imread(tmp_path / "new" / "paths.png").std() > 0.02
-    assert len(ckmap.load_map(tmp_path / "new" / "map.h5")) == 4
-    assert ckmap.load_recording(tmp_path / "new" / "recording.npz").num_slots == 56
+    assert len(ckmap.load_map(tmp_path / "new" / "map.h5")) == 3
+    assert ckmap.load_recording(tmp_path / "new" / "recording.npz").num_slots == 42

@@ -20,6 +20,7 @@ TINY = experiments.Sweep(
 )
 
 
+@pytest.mark.filterwarnings("ignore::ckmap.CkmapWarning")
 def test_processes_give_the_numbers_of_one_thread(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "QUICK", TINY)
     environment = dict(os.environ)

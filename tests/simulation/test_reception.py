@@ -141,6 +141,7 @@ def test_the_seed_decides_everything():
         (lambda: simulate(Link()), "scenario"),
         (lambda: simulate(Scenario(subcarriers=range(4)), Link(pilots="zadoff-chu")), "pilots"),
         (lambda: draw_channels(SMALL).split(0.999), "share"),
+        (lambda: draw_channels(SMALL).select([20]), "slots"),
     ],
 )
 def test_bad_settings_are_named(call, name):

@@ -14,7 +14,7 @@ from ckmap.simulation import Channels, Link, Scenario, draw_site, receive
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NUM_CELLS, NUM_PATHS = 4, 60
+NUM_CELLS, NUM_PATHS = 3, 60
 MAP_LINK = Link(sinr_db=-5)
 SINRS_DB = (-15, -5, 5, 15, 30)
 BUILDERS = (
@@ -76,7 +76,7 @@ class Demonstration:
             accuracy = maps[builder].accuracy_db(cell.user, cell.positions)
             axes.set(title=f"{builder}: {accuracy:.1f} dB", xlabel="Delay (ns)")
             axes.grid(alpha=0.3)
-        longest = 1e9 * truth.delays.max()
+        longest = 1e9 * truth.delays[truth.powers > 0].max()
         row[0].set(
             xlim=(-0.15 * longest - 100, 1.15 * longest + 100), ylim=(-95, 95), ylabel="Azimuth (degrees)"
         )

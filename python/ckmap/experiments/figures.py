@@ -21,14 +21,15 @@ _PANEL_INCHES, _LEGEND_ROW_INCHES = 3.7, 0.2
 
 
 def draw(experiment: Experiment, results: Results, trials: int) -> "Figure":
-    """One panel beside another, with 95% confidence intervals as bands and one legend below."""
+    """One panel beside another, with 95% confidence intervals as bars and one legend below."""
     from matplotlib.figure import Figure
 
     first_panel = next(iter(experiment.panels.values()))
     families = dict.fromkeys(curve.family for curve in first_panel)
     styles = dict(zip(families, zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS)), strict=False))
     width = _PANEL_INCHES * max(len(experiment.panels), 2) + 0.5
-    columns = max(1, min(5, int(width / (0.7 + 0.06 * max(len(curve.label) for curve in first_panel)))))
+    longest_label = max(len(curve.label) for curve in first_panel)
+    columns = int(np.clip(width / (0.6 + 0.055 * longest_label), 1, len(families)))
     height = _PANEL_INCHES + 0.6 + _LEGEND_ROW_INCHES * math.ceil(len(first_panel) / columns)
 
     figure = Figure(figsize=(width, height), dpi=200, layout="constrained")
@@ -40,7 +41,7 @@ def draw(experiment: Experiment, results: Results, trials: int) -> "Figure":
             style = {"linestyle": "--"} if curve.is_bound else {"marker": marker, "markersize": 4}
             axes.plot(list(curve.points), means, color=colour, linewidth=1.3, **style)
             if not curve.is_bound:
-                axes.fill_between(list(curve.points), lows, highs, color=colour, alpha=0.1, linewidth=0)
+                axes.vlines(list(curve.points), lows, highs, color=colour, linewidth=0.8, alpha=0.6)
         axes.set_title(title, fontsize=10)
         axes.set_xlabel(experiment.x_label)
         axes.grid(alpha=0.3)

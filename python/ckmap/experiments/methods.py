@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ckmap.estimation import ChannelEstimator
-
 from ckmap import baselines
 from ckmap.baselines import Estimator, Knowledge
 from ckmap.baselines.interface import required
 from ckmap.construction import build_map
+from ckmap.estimation import ChannelEstimator
 from ckmap.model import ChannelMap, InputError, Recording
 from ckmap.model.checks import ComplexArray
 

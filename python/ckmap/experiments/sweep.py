@@ -97,7 +97,7 @@ def _as_axis(values: object, name: str) -> tuple[float, ...]:
 
 QUICK = Sweep(
     trials=3,
-    path_counts=(10, 40, 60),
+    path_counts=(10, 20, 60),
     map_sinrs_db=(-5, 5),
     sinrs_db=(-20, -15, -5, 5, 15, 30),
     cell_sizes=(1, 2, 3, 5),

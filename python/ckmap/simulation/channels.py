@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ckmap.model import InputError
 from ckmap.model.checks import FloatArray, check_type, positive_int
+from ckmap.model.recording import as_slot_indices
 from ckmap.simulation.clusters import Clusters, draw_clusters
 from ckmap.simulation.mobility import last_state, walk
 from ckmap.simulation.rays import Rays, frequency_responses, rays_of
@@ -41,9 +42,9 @@ class Channels:
 
     def select(self, slots: ArrayLike | slice) -> "Channels":
         """Some of the slots, by index, mask or slice."""
-        rows = np.atleast_1d(
-            np.arange(len(self.user))[slots if isinstance(slots, slice) else np.asarray(slots)]
-        )
+        rows = as_slot_indices(slots, len(self.user))
+        if not len(rows):
+            raise InputError("slots: expected at least one, got none")
         return Channels(
             self.scenario,
             self.user[rows],
