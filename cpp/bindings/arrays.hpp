@@ -27,7 +27,8 @@ using ArrayCounts = std::array<int, 3>;  // columns, rows, polarizations
 inline constexpr py::ssize_t kAny = -1;
 
 /// Also refuses an axis too long for the kernels' 32-bit indices.
-inline void require_shape(const py::array& array, const char* name, std::initializer_list<py::ssize_t> shape) {
+inline void require_shape(const py::array& array, const char* name,
+                          std::initializer_list<py::ssize_t> shape) {
   constexpr py::ssize_t kLongest = 1 << 28;
   bool fits = array.ndim() == static_cast<py::ssize_t>(shape.size());
   for (py::ssize_t axis = 0; fits && axis < array.ndim(); ++axis) {
@@ -78,15 +79,18 @@ inline ArrayShape to_array_shape(const ArrayCounts& counts) {
 }
 
 inline SlotBatch to_batch(const Array<Complex>& received, const Array<Complex>& pilots,
-                          const std::optional<Array<Complex>>& interferer_pilots, int subcarriers, int antennas) {
+                          const std::optional<Array<Complex>>& interferer_pilots, int subcarriers,
+                          int antennas) {
   constexpr int kMostInterferers = 256;
   require_shape(received, "received", {kAny, subcarriers, antennas});
   require_that(received.shape(0) > 0, "received: expected at least one slot, got none");
   require_shape(pilots, "pilots", {received.shape(0), subcarriers});
-  SlotBatch batch{received.data(), pilots.data(), nullptr, static_cast<int>(received.shape(0)), subcarriers, antennas};
+  SlotBatch batch{received.data(), pilots.data(), nullptr, static_cast<int>(received.shape(0)),
+                  subcarriers,     antennas};
   if (interferer_pilots) {
     require_shape(*interferer_pilots, "interferer_pilots", {received.shape(0), kAny, subcarriers});
-    require_that(interferer_pilots->shape(1) <= kMostInterferers, "interferer_pilots: expected at most 256 interferers");
+    require_that(interferer_pilots->shape(1) <= kMostInterferers,
+                 "interferer_pilots: expected at most 256 interferers");
     batch.interferer_pilots = interferer_pilots->data();
     batch.interferers = static_cast<int>(interferer_pilots->shape(1));
   }

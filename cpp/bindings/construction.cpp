@@ -13,7 +13,9 @@ void require_count(int count) {
   require_that(count >= 1 && count <= kMostPaths, "paths: expected a count from 1 to 4096");
 }
 
-void require_range(double range) { require_that(range >= 0 && range <= kTwoPi / 2, "range: expected 0 to pi"); }
+void require_range(double range) {
+  require_that(range >= 0 && range <= kTwoPi / 2, "range: expected 0 to pi");
+}
 
 void require_finite(const std::vector<Triple>& triples) {
   for (const Triple& triple : triples)
@@ -22,8 +24,8 @@ void require_finite(const std::vector<Triple>& triples) {
 
 template <class Builder, class... Counts>
 std::unique_ptr<Builder> make_builder(const Array<Complex>& received, const Array<Complex>& pilots,
-                                      const std::optional<Array<Complex>>& interferer_pilots, const Axis& band,
-                                      const ArrayCounts& array, Counts... counts) {
+                                      const std::optional<Array<Complex>>& interferer_pilots,
+                                      const Axis& band, const ArrayCounts& array, Counts... counts) {
   const ArrayShape shape = to_array_shape(array);
   const SlotBatch batch = to_batch(received, pilots, interferer_pilots, band.size(), shape.antennas());
   (require_count(counts), ...);
@@ -54,7 +56,8 @@ void bind_message_passing(py::module_& module) {
       .def("points",
            [](const MessagePassing& self) {
              std::vector<Triple> points;
-             for (const PathBelief& path : self.beliefs()) points.push_back({path[0].mean, path[1].mean, path[2].mean});
+             for (const PathBelief& path : self.beliefs())
+               points.push_back({path[0].mean, path[1].mean, path[2].mean});
              return points;
            })
       .def("powers", &MessagePassing::powers)
@@ -66,8 +69,12 @@ void bind_message_passing(py::module_& module) {
 void bind_path_fit(py::module_& module) {
   py::class_<PathFit>(module, "PathFit")
       .def(py::init(&make_builder<PathFit>))
-      .def("align", [](PathFit& self, double range) { require_range(range), self.align(range); }, Unlocked())
-      .def("coarse_offsets", [](PathFit& self, double range) { return require_range(range), self.coarse_offsets(range); }, Unlocked())
+      .def(
+          "align", [](PathFit& self, double range) { require_range(range), self.align(range); }, Unlocked())
+      .def(
+          "misalignment",
+          [](PathFit& self, double range) { return require_range(range), self.misalignment(range); },
+          Unlocked())
       .def("seed",
            [](PathFit& self, const std::vector<Triple>& triples, const std::vector<double>& powers) {
              require_finite(triples);
@@ -80,8 +87,11 @@ void bind_path_fit(py::module_& module) {
       .def("refine", &PathFit::refine, Unlocked())
       .def("prune", &PathFit::prune, Unlocked())
       .def("reweight", &PathFit::reweight, Unlocked())
-      .def("synchronize", [](PathFit& self, double range) { return require_range(range), self.synchronize(range); }, Unlocked())
-      .def("cross_validate", &PathFit::cross_validate, Unlocked())
+      .def(
+          "synchronize",
+          [](PathFit& self, double range) { return require_range(range), self.synchronize(range); },
+          Unlocked())
+      .def("expected_error", &PathFit::expected_error, Unlocked())
       .def("__len__", [](const PathFit& self) { return self.points().size(); })
       .def("points",
            [](const PathFit& self) {

@@ -2,6 +2,7 @@
 #include "arrays.hpp"
 #include "ckmap/bessel.hpp"
 #include "ckmap/block_denoiser.hpp"
+#include "ckmap/eigensolver.hpp"
 #include "ckmap/gains.hpp"
 #include "ckmap/khatri_rao.hpp"
 #include "ckmap/linalg.hpp"
@@ -41,14 +42,17 @@ Array<Complex> steering_of(const Axis& axis, double mean, double concentration) 
   return to_array(expectation);
 }
 
-std::pair<double, double> fit_of(const Axis& axis, const Array<Complex>& coefficients, std::optional<double> start) {
+std::pair<double, double> fit_of(const Axis& axis, const Array<Complex>& coefficients,
+                                 std::optional<double> start) {
   const Matrix row = to_row(coefficients, "coefficients", axis.size());
   py::gil_scoped_release unlocked;
-  const VonMises fit = fit_von_mises(axis, row, start.value_or(0), start ? ModeSearch::local : ModeSearch::global);
+  const VonMises fit =
+      fit_von_mises(axis, row, start.value_or(0), start ? ModeSearch::local : ModeSearch::global);
   return {fit.mean, fit.concentration};
 }
 
-py::tuple gains_of(const Array<Complex>& gram, const Array<Complex>& correlation, const Array<float>& variances) {
+py::tuple gains_of(const Array<Complex>& gram, const Array<Complex>& correlation,
+                   const Array<float>& variances) {
   const Matrix row = to_row(correlation, "correlation", kAny);
   const Matrix square = to_matrix(gram, "gram", row.cols(), row.cols());
   require_shape(variances, "prior_variances", {row.cols()});
@@ -81,9 +85,11 @@ py::tuple from_messages(const std::vector<Gaussian>& messages) {
 }
 
 py::tuple denoised(const Array<std::complex<double>>& means, const Array<double>& variances, double power,
-                   double sparsity, const Array<std::complex<double>>& old_means, const Array<double>& old_variances) {
+                   double sparsity, const Array<std::complex<double>>& old_means,
+                   const Array<double>& old_variances) {
   const std::vector<Gaussian> incoming = to_messages(means, variances, kAny);
-  std::vector<Gaussian> extrinsic = to_messages(old_means, old_variances, means.size()), posterior(incoming.size());
+  std::vector<Gaussian> extrinsic = to_messages(old_means, old_variances, means.size()),
+                        posterior(incoming.size());
   const double activity = denoise_block(incoming, power, sparsity, posterior, extrinsic);
   return py::make_tuple(activity, from_messages(posterior), from_messages(extrinsic));
 }
@@ -112,6 +118,14 @@ Array<Complex> spectrum_of(const Axis& axis, const Array<Complex>& samples) {
   return to_array(spectrum);
 }
 
+std::pair<std::vector<float>, Array<Complex>> eigenvectors_of(const Array<Complex>& hermitian) {
+  require_shape(hermitian, "hermitian", {kAny, kAny});
+  Matrix square = to_matrix(hermitian, "hermitian", kAny, hermitian.shape(0)), rotation;
+  std::vector<float> eigenvalues;
+  diagonalize(square, eigenvalues, rotation);
+  return {eigenvalues, to_array(rotation)};
+}
+
 }  // namespace
 }  // namespace ckmap::bindings
 
@@ -128,10 +142,12 @@ void bind_kernels(pybind11::module_& module) {
       .def("fit_von_mises", &fit_of);
   module.def("bessel_ratios", &ratios_of);
   module.def("concentration_from_variance", py::vectorize(&concentration_from_variance));
-  module.def("von_mises_product", [](double mean, double concentration, double other_mean, double other_concentration) {
+  module.def("von_mises_product", [](double mean, double concentration, double other_mean,
+                                     double other_concentration) {
     const VonMises product = VonMises{mean, concentration} * VonMises{other_mean, other_concentration};
     return std::pair(product.mean, product.concentration);
   });
+  module.def("diagonalize", &eigenvectors_of);
   module.def("update_gains", &gains_of);
   module.def("denoise_block", &denoised);
   module.def("khatri_rao_gram", &gram_of);

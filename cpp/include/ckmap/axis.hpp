@@ -40,15 +40,16 @@ class Axis {
   double grid_frequency(int bin) const { return kTwoPi * bin / grid_size(); }
   int wrap_bin(int bin) const { return (bin % grid_size() + grid_size()) % grid_size(); }
   int nearest_bin(double frequency) const;
-  /// spectrum(bin, :) = (steering vector of the bin)^H samples.
-  void analyze(const Matrix& samples, Matrix& spectrum) const;
-  /// samples = sum over bins of (steering vector of the bin) * spectrum(bin, :). Overwrites the spectrum.
-  void synthesize(Matrix& spectrum, Matrix& samples) const;
+  /// spectrum(bin, :) = (steering vector of the bin, times the row `modulation` if given)^H samples.
+  void analyze(const Matrix& samples, Matrix& spectrum, const Matrix* modulation = nullptr) const;
+  /// samples = sum over bins of (steering vector of the bin) * spectrum(bin, :).
+  void synthesize(const Matrix& spectrum, Matrix& samples) const;
 
  private:
   std::int64_t stride_ = 1, centre_ = 0;
   int span_ = 1;
   std::vector<double> positions_;
+  std::vector<int> places_;  // the positions, wrapped to the grid
   Fourier fourier_{1};
 };
 

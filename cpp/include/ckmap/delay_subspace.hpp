@@ -50,8 +50,8 @@ std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest
 
 /// The bins outside the window where `profile` holds more than chance allows. It is the delay profile of
 /// what lies outside the subspace, summed over `snapshots` whitened antennas.
-std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots, const std::vector<bool>& window,
-                                const std::vector<float>& outside_shares);
+std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots,
+                                const std::vector<bool>& window, const std::vector<float>& outside_shares);
 
 /// Widens the subspace until only disturbance is left outside it. It ends with at least one direction.
 void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& subspace);

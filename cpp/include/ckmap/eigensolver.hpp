@@ -7,8 +7,9 @@
 
 namespace ckmap {
 
-/// For a positive semidefinite matrix, finds the unitary `rotation` for which rotation * hermitian * rotation^H is diagonal, with the eigenvalues
-/// in descending order. Reads the upper triangle of `hermitian` and overwrites all of it.
+/// For a positive semidefinite matrix, finds the unitary `rotation` for which rotation * hermitian *
+/// rotation^H is diagonal, with the eigenvalues in descending order. Reads the upper triangle of `hermitian`
+/// and overwrites all of it.
 void diagonalize(Matrix& hermitian, std::vector<float>& eigenvalues, Matrix& rotation);
 
 }  // namespace ckmap

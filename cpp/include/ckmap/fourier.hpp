@@ -1,6 +1,7 @@
 // A fast Fourier transform down all columns of a matrix at once, with the columns as SIMD lanes.
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "ckmap/matrix.hpp"
@@ -14,8 +15,10 @@ class Fourier {
 
   int size() const { return static_cast<int>(roots_.size()); }
 
-  /// data(j, :) <- sum_n data(n, :) exp(+2 pi i n j / size). `data` has size() rows.
-  void transform(Matrix& data) const;
+  /// spectrum(j, :) = sum_n samples(n, :) conj(modulation(0, n)) exp(+2 pi i places[n] j / size).
+  /// Places lie in [0, size). A null modulation stands for ones.
+  void transform(const Matrix& samples, std::span<const int> places, const Matrix* modulation,
+                 Matrix& spectrum) const;
 
  private:
   std::vector<Complex> roots_;

@@ -1,4 +1,5 @@
-// Products with the dictionary whose column l is (spatial vector l) (x) (delay vector l), never formed itself.
+// Products with the dictionary whose column l is (spatial vector l) (x) (delay vector l), never formed
+// itself.
 #pragma once
 
 #include "ckmap/matrix.hpp"

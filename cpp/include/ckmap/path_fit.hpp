@@ -14,19 +14,19 @@ namespace ckmap {
 /// Delays and offsets are frequencies along the band's Axis. Powers are in the units of received / pilots.
 class PathFit {
  public:
-  /// Copies the slots, none of which may be all zero, cancels their listed interferers, finds the delay window
-  /// and moves the slots into its subspace. The other steps may follow in any order.
+  /// Copies the slots, none of which may be all zero, cancels their listed interferers, finds the delay
+  /// window and moves the slots into its subspace. The other steps may follow in any order.
   PathFit(const SlotBatch& batch, const Axis& band, const ArrayShape& array);
   ~PathFit();
 
-  /// The offsets from each other of a sample of the slots, by correlating their delay-beam profiles.
-  std::vector<double> coarse_offsets(double range) const;
-  /// Removes such offsets from all slots, finds the window again and drops the paths.
+  /// How much the correlation of two slots' delay-beam profiles gains, on average, from shifting one of them.
+  double misalignment(double range) const;
+  /// Shifts the slots so that their profiles match, finds the window again and drops the paths.
   void align(double range);
 
   /// Replaces the paths, for a start from an older map. Only the ratios of the powers matter.
   void seed(std::span<const PathPoint> points, std::span<const double> powers);
-  /// Adds up to `count` peaks of the residual as paths.
+  /// Adds as paths up to `count` peaks of the residual that the last step left.
   void add_paths(int count);
   /// Damped Gauss-Newton steps on all paths together. Returns the gain in log-likelihood.
   double refine(int steps);
@@ -37,9 +37,8 @@ class PathFit {
   /// Moves each slot to its likeliest offset. Returns how many slots had none.
   int synchronize(double range);
 
-  /// The share of an unseen slot's energy that the paths would leave, by leaving out one slot at a time.
-  /// Unknown for a single slot, and for a band with no room to measure the disturbance.
-  std::optional<double> cross_validate() const;
+  /// The share of an unseen slot's energy that the paths would leave. One slot cannot tell.
+  std::optional<double> expected_error();
 
   const std::vector<PathPoint>& points() const;
   std::vector<double> powers() const;

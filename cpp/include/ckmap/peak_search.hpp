@@ -38,9 +38,10 @@ class Periodogram {
   /// Adds weights[beam] * |response(row, beam)|^2.
   void add(const Matrix& response, const std::vector<float>& weights);
   /// Turns a residual's powers into a figure of merit for new paths. Beside known paths, their gains have
-  /// absorbed most of what a new one would add, so its power is scaled back up. The `levels` of the disturbance
-  /// per beam are subtracted, and what remains counts more near known paths, where new ones are likelier.
-  /// `delays` is [subcarrier, path], `spatial` is [element, path]; `strengths` are powers over the noise's.
+  /// absorbed most of what a new one would add, so its power is scaled back up. The `levels` of the
+  /// disturbance per beam are subtracted, and what remains counts more near known paths, where new ones are
+  /// likelier. `delays` is [subcarrier, path], `spatial` is [element, path]; `strengths` are powers over the
+  /// noise's.
   void weigh(const std::vector<float>& levels, const Matrix& delays, const Matrix& spatial,
              std::span<const float> strengths);
   /// Up to `count` peaks in separate lobes, highest first, none lower than `share` of the highest.

@@ -9,7 +9,8 @@
 namespace ckmap {
 
 /// Filter outputs [subcarrier, path] whose column sums have the slot's log-likelihood as their energy.
-/// `channel` is [subcarrier, antenna], `delays` is [subcarrier, path] and `whitened_spatial` is [antenna, path].
+/// `channel` is [subcarrier, antenna], `delays` is [subcarrier, path] and `whitened_spatial` is [antenna,
+/// path].
 void matched_filters(const Matrix& channel, const std::vector<float>& weights, const Matrix& delays,
                      const Whitener& whitener, const Matrix& whitened_spatial, const GainPosterior& posterior,
                      Matrix& filters);
@@ -20,8 +21,9 @@ struct TimingEstimate {
   bool resolved = false;  ///< the paths stand out from the disturbance, and inside the range
 };
 
-/// Searches offsets within `range` of `centre`. Without a signal, the likelihood averages `degrees_of_freedom`.
-TimingEstimate search_timing(const Axis& band, const Matrix& filters, double degrees_of_freedom, double centre,
-                             double range);
+/// Searches offsets within `range` of `centre`. Without a signal, the likelihood averages
+/// `degrees_of_freedom`.
+TimingEstimate search_timing(const Axis& band, const Matrix& filters, double degrees_of_freedom,
+                             double centre, double range);
 
 }  // namespace ckmap

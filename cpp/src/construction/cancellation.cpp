@@ -10,7 +10,8 @@
 namespace ckmap {
 namespace {
 
-// What each transmitter's channel is multiplied by, in the slot that has been divided by the user's pilot's phase.
+// What each transmitter's channel is multiplied by, in the slot that has been divided by the user's pilot's
+// phase.
 Matrix pilot_ratios(const SlotBatch& batch, int index, const std::vector<int>& rows) {
   const int size = static_cast<int>(rows.size());
   Matrix ratios(1 + batch.interferers, size);
@@ -28,9 +29,10 @@ Matrix pilot_ratios(const SlotBatch& batch, int index, const std::vector<int>& r
   return ratios;
 }
 
-// Unlisted interferers hide the listed ones' weaker delays, so a coloured residual is whitened for a second try.
-void learn_and_separate(DelayProfiles& profiles, const Matrix& signal, const std::vector<bool>& dead, Matrix& user,
-                        Matrix& residual) {
+// Unlisted interferers hide the listed ones' weaker delays, so a coloured residual is whitened for a second
+// try.
+void learn_and_separate(DelayProfiles& profiles, const Matrix& signal, const std::vector<bool>& dead,
+                        Matrix& user, Matrix& residual) {
   constexpr int kRounds = 10, kWhitenedRounds = 5;
   constexpr float kColoured = 0.4f;
   profiles.learn(signal, kRounds);
@@ -59,7 +61,8 @@ Canceller::Canceller(const Axis& band) {
   std::ranges::sort(order, {}, [&](int n) { return positions[n]; });
   const int count = (band.size() + kLargestPiece - 1) / kLargestPiece;
   for (std::int64_t piece = 0; piece < count; ++piece) {
-    std::vector<int> rows(order.begin() + piece * band.size() / count, order.begin() + (piece + 1) * band.size() / count);
+    std::vector<int> rows(order.begin() + piece * band.size() / count,
+                          order.begin() + (piece + 1) * band.size() / count);
     std::vector<std::int64_t> indices;
     for (const int n : rows) indices.push_back(static_cast<std::int64_t>(positions[n]));
     pieces_.push_back({std::move(rows), Axis(indices)});

@@ -66,12 +66,10 @@ bool DelayProfiles::collision() const {
 }
 
 void DelayProfiles::correlate(const Matrix& signal, int transmitter, Matrix& spectrum) const {
-  thread_local Matrix modulation, demodulated;
+  thread_local Matrix modulation;
   modulation.reshape(1, band_.size());
   modulation.set_row(0, modulations_, transmitter);
-  assign(signal, demodulated);
-  scale_rows(conjugated(modulation), demodulated);
-  band_.analyze(demodulated, spectrum);
+  band_.analyze(signal, spectrum, &modulation);
 }
 
 bool DelayProfiles::add_peaks(const Matrix& residual) {
@@ -117,7 +115,9 @@ void DelayProfiles::solve() {
     const Atom atom = atoms_[i];
     for (int j = i; j < count; ++j) {
       const int lag = atom.bin - atoms_[j].bin;
-      gram.set(i, j, overlaps_(lag < 0 ? lag + band_.grid_size() : lag, atom.transmitter * transmitters_ + atoms_[j].transmitter));
+      gram.set(i, j,
+               overlaps_(lag < 0 ? lag + band_.grid_size() : lag,
+                         atom.transmitter * transmitters_ + atoms_[j].transmitter));
     }
     correlation.set_row(i, spectra_[atom.transmitter], atom.bin);
   }
@@ -140,7 +140,8 @@ void DelayProfiles::update_powers() {
     if (kNeighbourShare * energies[i] < pruned) continue;
     for (const int step : {-1, 1}) {
       const std::size_t neighbour = at(atoms_[i].transmitter, atoms_[i].bin + step);
-      if (allowed_[neighbour]) powers_[neighbour] = std::max(powers_[neighbour], kNeighbourShare * energies[i]);
+      if (allowed_[neighbour])
+        powers_[neighbour] = std::max(powers_[neighbour], kNeighbourShare * energies[i]);
     }
   }
 }

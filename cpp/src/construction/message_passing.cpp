@@ -12,10 +12,23 @@ namespace {
 // Shares of the signal's power that single precision no longer resolves.
 constexpr double kLeastNoise = 1e-6, kLeastPathPower = 1e-12;
 
+// Splits the user's pilots into their moduli and the conjugates of their phases, which it returns.
+Matrix take_phases(const Complex* values, int size, Pilots& moduli) {
+  Matrix phases(1, size);
+  moduli = {Matrix(1, size), true};
+  for (int n = 0; n < size; ++n) {
+    const float modulus = std::sqrt(std::norm(values[n]));
+    phases.set(0, n, modulus > 0 ? std::conj(values[n]) / modulus : 1);
+    moduli.values.set(0, n, modulus);
+    moduli.ones &= std::abs(modulus - 1) < 1e-5f;
+  }
+  return phases;
+}
+
 }  // namespace
 
-MessagePassing::MessagePassing(const SlotBatch& batch, const Axis& band, const ArrayShape& array, int user_paths,
-                               int interferer_paths)
+MessagePassing::MessagePassing(const SlotBatch& batch, const Axis& band, const ArrayShape& array,
+                               int user_paths, int interferer_paths)
     : state_(std::make_unique<State>(band, array)) {
   State& s = *state_;
   s.user_paths = user_paths;
@@ -26,14 +39,17 @@ MessagePassing::MessagePassing(const SlotBatch& batch, const Axis& band, const A
     ReceivedSlot& slot = s.slots[t];
     received.load(batch.received_in(t), batch.subcarriers, batch.antennas);
     s.signal_power += energy(received) / (1.0 * batch.slots * batch.subcarriers * batch.antennas);
-    slot.pilots.load(batch.pilots_in(t), 1, batch.subcarriers);
+    const Matrix phases = take_phases(batch.pilots_in(t), batch.subcarriers, slot.pilots);
+    scale_rows(phases, received);
     slot.received.resize(array.polarizations);
     for (int p = 0; p < array.polarizations; ++p)
       copy_columns(received, p * array.panel_size(), array.panel_size(), slot.received[p]);
     slot.residuals = slot.received;
     slot.interferers.assign(batch.interferers, Interferer(s.geometry));
-    for (int k = 0; k < batch.interferers; ++k)
-      slot.interferers[k].pilots.load(batch.interferer_pilots_in(t, k), 1, batch.subcarriers);
+    for (int k = 0; k < batch.interferers; ++k) {
+      slot.interferers[k].pilots.values.load(batch.interferer_pilots_in(t, k), 1, batch.subcarriers);
+      multiply_entries(phases, slot.interferers[k].pilots.values);
+    }
     for (const Matrix& residual : slot.residuals) {
       s.user.observations.push_back({&residual, &slot.pilots, Matrix(1, 0)});
       for (Interferer& interferer : slot.interferers)
@@ -87,7 +103,7 @@ void MessagePassing::start_randomly(std::uint64_t seed) {
   fill(s.user, s.user_paths);
   for (ReceivedSlot& slot : s.slots)
     for (Interferer& interferer : slot.interferers)
-      if (energy(interferer.pilots) > 0) fill(interferer.source, s.interferer_paths);
+      if (energy(interferer.pilots.values) > 0) fill(interferer.source, s.interferer_paths);
   s.search = ModeSearch::global;
   s.admit_new_paths();
   update_gains();
@@ -95,16 +111,20 @@ void MessagePassing::start_randomly(std::uint64_t seed) {
 
 void MessagePassing::start_greedily() {
   // Several peaks at a time, as long as they lie in separate lobes.
-  static const int kRounds = getenv("ROUNDS") ? atoi(getenv("ROUNDS")) : 8;
+  constexpr int kRounds = 8;
   State& s = *state_;
-  const auto batch = [](const PathSource& source, int limit) { return std::min((limit + kRounds - 1) / kRounds, limit - source.size()); };
+  const auto batch = [](const PathSource& source, int limit) {
+    return std::min((limit + kRounds - 1) / kRounds, limit - source.size());
+  };
   update_gains();
   for (int round = 0; round < 4 * kRounds; ++round) {
     int added = 0;
-    if (const int count = batch(s.user, s.user_paths)) added += s.user.add_likeliest_peaks(count, s.noise_variance, s.powers);
+    if (const int count = batch(s.user, s.user_paths))
+      added += s.user.add_likeliest_peaks(count, s.noise_variance, s.powers);
     for (ReceivedSlot& slot : s.slots)
       for (Interferer& interferer : slot.interferers)
-        if (const int count = batch(interferer.source, s.interferer_paths)) added += interferer.source.add_significant_peaks(count);
+        if (const int count = batch(interferer.source, s.interferer_paths))
+          added += interferer.source.add_significant_peaks(count);
     s.admit_new_paths();
     update_gains();
     update_path_beliefs();
@@ -119,7 +139,8 @@ void MessagePassing::update_path_beliefs() {
   State& s = *state_;
   s.user.update_beliefs(s.noise_variance, s.search);
   for (ReceivedSlot& slot : s.slots)
-    for (Interferer& interferer : slot.interferers) interferer.source.update_beliefs(s.noise_variance, s.search);
+    for (Interferer& interferer : slot.interferers)
+      interferer.source.update_beliefs(s.noise_variance, s.search);
 }
 
 void MessagePassing::denoise_interferers() {
@@ -127,8 +148,10 @@ void MessagePassing::denoise_interferers() {
   for (ReceivedSlot& slot : s.slots) {
     for (Interferer& interferer : slot.interferers) {
       if (interferer.source.size() == 0) continue;
-      interferer.activity = denoise_block(interferer.incoming, s.interferer_power, s.sparsity, interferer.posterior, interferer.extrinsic);
-      for (Gaussian& message : interferer.extrinsic) message.variance = std::max(message.variance, kLeastPathPower * s.signal_power);
+      interferer.activity = denoise_block(interferer.incoming, s.interferer_power, s.sparsity,
+                                          interferer.posterior, interferer.extrinsic);
+      for (Gaussian& message : interferer.extrinsic)
+        message.variance = std::max(message.variance, kLeastPathPower * s.signal_power);
     }
   }
 }
@@ -149,7 +172,8 @@ void MessagePassing::learn_variances() {
       active_gains += interferer.activity * static_cast<double>(interferer.posterior.size());
     }
   }
-  if (active_gains > 1e-6) s.interferer_power = std::max(second_moments / active_gains, kLeastPathPower * s.signal_power);
+  if (active_gains > 1e-6)
+    s.interferer_power = std::max(second_moments / active_gains, kLeastPathPower * s.signal_power);
 }
 
 void MessagePassing::learn_sparsity(bool first_iteration) {
@@ -173,7 +197,8 @@ std::vector<double> MessagePassing::interferer_activity() const {
   const auto& slots = state_->slots;
   std::vector<double> activity(slots.front().interferers.size());
   for (const ReceivedSlot& slot : slots)
-    for (std::size_t k = 0; k < activity.size(); ++k) activity[k] += slot.interferers[k].activity / static_cast<double>(slots.size());
+    for (std::size_t k = 0; k < activity.size(); ++k)
+      activity[k] += slot.interferers[k].activity / static_cast<double>(slots.size());
   return activity;
 }
 

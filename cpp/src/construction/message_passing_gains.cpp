@@ -12,57 +12,52 @@ namespace {
 // One transmitter's columns of a slot's dictionary.
 struct Block {
   PathSource* source;
-  const Matrix* pilots;
+  const Pilots* pilots;
+  const Matrix* delays;    // [subcarrier, path], with the pilots
   Interferer* interferer;  // null for the user
   int first;
 };
 
 // Products of expected vectors, for the pair of transmitters.
 void gram_block(const Block& left, const Block& right, Matrix& block) {
-  thread_local Matrix modulation, modulated, spatial;
-  assign(conjugated(*left.pilots), modulation);
-  multiply_entries(*right.pilots, modulation);
-  assign(right.source->delays(), modulated);
-  scale_rows(modulation, modulated);
-  multiply(conjugated(left.source->delay_rows()), modulated, block);
-  multiply(conjugated(left.source->spatial_rows()), right.source->spatial(), spatial);
+  thread_local Matrix spatial;
+  multiply(adjoint(*left.delays), *right.delays, block);
+  multiply(adjoint(left.source->spatial()), right.source->spatial(), spatial);
   multiply_entries(spatial, block);
-}
-
-bool same_powers(const std::vector<float>& a, const std::vector<float>& b) {
-  return std::ranges::equal(a, b, [](float x, float y) { return std::abs(x - y) <= 1e-6f * x; });
 }
 
 }  // namespace
 
 void MessagePassing::State::update_gains_in(int index) {
-  thread_local Matrix gram, block, correlation, part, demodulated, modulated;
+  thread_local Matrix gram, block, correlation, part;
   thread_local GainPosterior posterior;
-  thread_local std::vector<float> pilot_powers, variances, exact_norms, lost_norms;
+  thread_local std::vector<Matrix> modulated;
+  thread_local std::vector<float> variances, exact_norms, lost_norms;
   ReceivedSlot& slot = slots[index];
-  std::vector<Block> blocks{{&user, &slot.pilots, nullptr, 0}};
-  int size = user.size();
-  for (Interferer& interferer : slot.interferers) {
-    if (interferer.source.size() == 0) continue;
-    blocks.push_back({&interferer.source, &interferer.pilots, &interferer, size});
-    size += interferer.source.size();
-  }
+  modulated.resize(std::max(modulated.size(), 1 + slot.interferers.size()));
+  std::vector<Block> blocks;
+  int size = 0;
+  const auto append = [&](PathSource& source, const Pilots& pilots, Interferer* interferer) {
+    blocks.push_back(
+        {&source, &pilots, &pilots.modulate(source.delays(), modulated[blocks.size()]), interferer, size});
+    size += source.size();
+  };
+  append(user, slot.pilots, nullptr);
+  for (Interferer& interferer : slot.interferers)
+    if (interferer.source.size() > 0) append(interferer.source, interferer.pilots, &interferer);
 
-  // With constant-modulus pilots, the user's own block is the same in every slot.
-  column_energies(slot.pilots, pilot_powers);
-  if (!same_powers(pilot_powers, user_gram_weights)) {
-    gram_block(blocks[0], blocks[0], user_gram);
-    user_gram_weights = pilot_powers;
-  }
   gram.reset(size, size);
-  paste_columns(user_gram, 0, gram);
+  // With constant-modulus pilots, the user's own block is the same in every slot.
+  Matrix& own_block = slot.pilots.ones ? user_gram : block;
+  if (!slot.pilots.ones || user_gram.rows() == 0) gram_block(blocks[0], blocks[0], own_block);
+  paste_columns(own_block, 0, gram);
   exact_norms.clear();
   for (std::size_t j = 0; j < blocks.size(); ++j) {
     for (std::size_t i = 0; i <= j && j > 0; ++i) {
       gram_block(blocks[i], blocks[j], block);
       paste_columns(block, blocks[j].first, gram, blocks[i].first);
     }
-    const auto norm = static_cast<float>(energy(*blocks[j].pilots) * geometry.array.panel_size());
+    const auto norm = static_cast<float>(energy(blocks[j].pilots->values) * geometry.array.panel_size());
     exact_norms.insert(exact_norms.end(), blocks[j].source->size(), norm);
   }
   // On the diagonal, E[Psi^H Psi] is the exact norm, not that of the expected vector.
@@ -77,9 +72,7 @@ void MessagePassing::State::update_gains_in(int index) {
     correlation.reset(1, size);
     variances = powers;
     for (const Block& own : blocks) {
-      assign(slot.received[p], demodulated);
-      scale_rows(conjugated(*own.pilots), demodulated);
-      khatri_rao_correlate(own.source->delays(), demodulated, own.source->spatial(), part);
+      khatri_rao_correlate(*own.delays, slot.received[p], own.source->spatial(), part);
       scale(part, static_cast<float>(1 / noise_variance));
       for (int l = 0; own.interferer && l < part.cols(); ++l) {
         const Gaussian& prior = own.interferer->extrinsic[p * part.cols() + l];
@@ -95,15 +88,15 @@ void MessagePassing::State::update_gains_in(int index) {
     assign(slot.received[p], residual);
     for (const Block& own : blocks) {
       const int count = own.source->size();
-      Matrix& means = own.source->observations[own.interferer ? p : index * geometry.array.polarizations + p].gains;
+      Matrix& means =
+          own.source->observations[own.interferer ? p : index * geometry.array.polarizations + p].gains;
       copy_columns(posterior.means(), own.first, count, means);
-      assign(own.source->delays(), modulated);
-      scale_rows(*own.pilots, modulated);
-      khatri_rao_subtract(modulated, means, own.source->spatial_rows(), residual);
+      khatri_rao_subtract(*own.delays, means, own.source->spatial_rows(), residual);
       for (int l = 0; l < count; ++l) {
         const int i = own.first + l;
         const double power = std::norm(means(0, l)), variance = posterior.variances()[i];
-        // The variance's share of tr(Sigma E[Psi^H Psi]), which is the noise variance times the determination.
+        // The variance's share of tr(Sigma E[Psi^H Psi]), which is the noise variance times the
+        // determination.
         expected_residual += power * lost_norms[i] + noise_variance * posterior.determination(i);
         if (!own.interferer) {
           gain_energies[l] += power + variance;
@@ -114,7 +107,8 @@ void MessagePassing::State::update_gains_in(int index) {
         if (posterior.determination(i) < 1e-4f) continue;
         const double message_variance = variance / posterior.determination(i);
         own.interferer->incoming[p * count + l] = {
-            message_variance * (std::complex<double>(means(0, l)) / variance - prior.mean / prior.variance), message_variance};
+            message_variance * (std::complex<double>(means(0, l)) / variance - prior.mean / prior.variance),
+            message_variance};
       }
     }
     expected_residual += energy(residual);
@@ -125,7 +119,7 @@ void MessagePassing::update_gains() {
   State& s = *state_;
   s.gain_energies.assign(s.user.size(), 0);
   s.expected_residual = 0;
-  s.user_gram_weights.clear();
+  s.user_gram.reset(0, 0);
   for (int slot = 0; slot < std::ssize(s.slots); ++slot) s.update_gains_in(slot);
 }
 

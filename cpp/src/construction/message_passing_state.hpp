@@ -10,14 +10,14 @@ struct Interferer {
   explicit Interferer(const Geometry& geometry) : source(geometry) {}
 
   PathSource source;
-  Matrix pilots;
+  Pilots pilots;
   double activity = 0;
   // Per gain, polarization by polarization: from the likelihood, from the prior, and their denoised product.
   std::vector<Gaussian> incoming, extrinsic, posterior;
 };
 
 struct ReceivedSlot {
-  Matrix pilots;
+  Pilots pilots;
   std::vector<Matrix> received, residuals;  // per polarization, [subcarrier, element]
   std::vector<Interferer> interferers;
 };
@@ -42,8 +42,7 @@ struct MessagePassing::State {
   std::vector<double> gain_energies;
   double expected_residual = 0;
 
-  Matrix user_gram;
-  std::vector<float> user_gram_weights;  // the pilot powers that it was made with
+  Matrix user_gram;  // for pilots of ones; empty when the paths have moved
 };
 
 }  // namespace ckmap

@@ -70,7 +70,8 @@ void PanelSolver::solve(const Dictionary& dictionary, const Panel& panel, const 
   multiply_lower(whitener.matrix(), residual_, whitened_);
 }
 
-void PanelSolver::accumulate(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics) {
+void PanelSolver::accumulate(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics,
+                             bool borrow) {
   // Written through the residual, the likelihood is accurate to second order in the gains' rounding errors.
   statistics.likelihood -= energy(whitened_) + posterior_.log_determinant();
   for (int l = 0; l < dictionary.spatial.cols(); ++l) {
@@ -81,34 +82,48 @@ void PanelSolver::accumulate(const Dictionary& dictionary, const Panel& panel, F
     statistics.gain_energy[l] += power / panel.scale;
     statistics.determination[l] += posterior_.determination(l);
   }
-  if (statistics.gradient.size()) accumulate_slopes(dictionary, panel, statistics);
+  if (statistics.gradient.size() == 0) return;
+  if (!borrow) project_slopes(dictionary, panel);
+  accumulate_slopes(dictionary, panel, statistics);
 }
 
-void PanelSolver::accumulate_slopes(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics) {
-  const int paths = dictionary.spatial.cols(), parameters = 3 * paths;
+void PanelSolver::project_slopes(const Dictionary& dictionary, const Panel& panel) {
   multiply_lower(panel.whitener.matrix(), dictionary.spatial_slopes, slopes_);
   khatri_rao_gram(slopes_, dictionary.delay_slope_gram, slope_gram_);
+  slope_norms_.clear();
+  for (int i = 0; i < slope_gram_.rows(); ++i) slope_norms_.push_back(slope_gram_.real(i)[i]);
   multiply(adjoint(whitened_spatial_), slopes_, cross_);
   multiply_entries(dictionary.delay_cross_gram, cross_);
-  multiply_lower(posterior_.covariance_root(), cross_, explained_);
-  khatri_rao_correlate(slopes_, whitened_, dictionary.delay_slopes, pull_);
   const Matrix& root = posterior_.covariance_root();
+  multiply_lower(root, cross_, explained_);
+  subtract_gram(explained_, slope_gram_);
   concatenate(root, root, root, block_);
   column_dots(explained_, block_, drag_);
-  concatenate(posterior_.means(), posterior_.means(), posterior_.means(), gains_);
+  lender_precision_ = energy(panel.whitener.matrix());
+}
 
+void PanelSolver::accumulate_slopes(const Dictionary& dictionary, const Panel& panel,
+                                    FitStatistics& statistics) {
+  const int parameters = dictionary.spatial_slopes.cols();
+  multiply(adjoint(panel.whitener.matrix()), whitened_, block_);
+  khatri_rao_correlate(dictionary.spatial_slopes, block_, dictionary.delay_slopes, pull_);
+  concatenate(posterior_.means(), posterior_.means(), posterior_.means(), gains_);
   // The residual pulls a path along its slope; the Occam term of the evidence drags.
-  for (int i = 0; i < parameters; ++i) {
+  for (int i = 0; i < parameters; ++i)
     statistics.gradient[i] -= (std::conj(gains_(0, i)) * pull_(0, i) - drag_(0, i)).imag();
-    statistics.own_curvature[i] += std::norm(gains_(0, i)) * slope_gram_.real(i)[i];
-  }
-  subtract_gram(explained_, slope_gram_);
+
+  if (lender_precision_ > 0)
+    scale(gains_, static_cast<float>(std::sqrt(energy(panel.whitener.matrix()) / lender_precision_)));
+  for (int i = 0; i < parameters; ++i)
+    statistics.own_curvature[i] += std::norm(gains_(0, i)) * slope_norms_[i];
   const float *gain_re = gains_.real(0), *gain_im = gains_.imag(0);
   for (int i = 0; i < parameters; ++i) {
     float* __restrict out = statistics.curvature.col(i).data();
-    const float *re = slope_gram_.real(i), *im = slope_gram_.imag(i), own_re = gain_re[i], own_im = gain_im[i];
+    const float *re = slope_gram_.real(i), *im = slope_gram_.imag(i), own_re = gain_re[i],
+                own_im = gain_im[i];
     for (int j = i; j < parameters; ++j)
-      out[j] += own_re * (re[j] * gain_re[j] - im[j] * gain_im[j]) + own_im * (re[j] * gain_im[j] + im[j] * gain_re[j]);
+      out[j] += own_re * (re[j] * gain_re[j] - im[j] * gain_im[j]) +
+                own_im * (re[j] * gain_im[j] + im[j] * gain_re[j]);
   }
 }
 

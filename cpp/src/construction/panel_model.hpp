@@ -44,8 +44,8 @@ struct FitStatistics {
   Eigen::ArrayXd evidence;     // per path: the log-likelihood that would be lost without it
   Eigen::ArrayXd gain_energy;  // MacKay's update of a power is this over the determination
   Eigen::ArrayXd determination;
-  Eigen::VectorXd gradient;      // half the log-likelihood's
-  Eigen::MatrixXf curvature;     // Gauss-Newton, with the gains projected out; lower triangle
+  Eigen::VectorXd gradient;       // half the log-likelihood's
+  Eigen::MatrixXf curvature;      // Gauss-Newton, with the gains projected out; lower triangle
   Eigen::VectorXd own_curvature;  // its diagonal if every other gain were fixed
 };
 
@@ -54,18 +54,22 @@ class PanelSolver {
   /// Solves for the gains of `panel` as weighted by `whitener`.
   void solve(const Dictionary& dictionary, const Panel& panel, const Whitener& whitener,
              std::span<const float> powers);
-  /// Adds the solved panel's share, with derivatives if the statistics have room for them.
-  void accumulate(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics);
+  /// Adds the solved panel's share, with derivatives if the statistics have room for them. With `borrow`, the
+  /// costly part of the curvature is that of the last panel that did not borrow, scaled to this one's noise.
+  void accumulate(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics,
+                  bool borrow = false);
 
   const GainPosterior& posterior() const { return posterior_; }
   const Matrix& residual() const { return residual_; }
   const Matrix& whitened_spatial() const { return whitened_spatial_; }
 
  private:
+  void project_slopes(const Dictionary& dictionary, const Panel& panel);
   void accumulate_slopes(const Dictionary& dictionary, const Panel& panel, FitStatistics& statistics);
 
   GainPosterior posterior_;
-  std::vector<float> variances_;
+  std::vector<float> variances_, slope_norms_;
+  double lender_precision_ = 0;
   Matrix whitened_spatial_, whitened_, gram_, correlation_, residual_;
   Matrix slopes_, slope_gram_, cross_, explained_, pull_, block_, drag_, gains_;
 };

@@ -2,6 +2,7 @@
 #include <Eigen/Cholesky>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "ckmap/linalg.hpp"
 #include "construction/path_fit_state.hpp"
@@ -27,10 +28,17 @@ FitStatistics PathFit::State::evaluate(std::span<const PathPoint> at, std::span<
   thread_local PanelSolver solver;
   const Dictionary vectors = dictionary(at, with_slopes);
   FitStatistics statistics(static_cast<int>(at.size()), with_slopes);
-  for (Panel& panel : panels) {
-    solver.solve(vectors, panel, panel.whitener, with_powers);
-    solver.accumulate(vectors, panel, statistics);
-    assign(solver.residual(), panel.residual);
+  // Panels with white noise have nearly the same curvature, so they go first and share one.
+  constexpr float kWhite = 0.6f;
+  for (const bool white : {true, false}) {
+    bool borrow = false;
+    for (Panel& panel : panels) {
+      if ((panel.whitener.whiteness() > kWhite && std::ranges::count(panel.dead, true) == 0) != white)
+        continue;
+      solver.solve(vectors, panel, panel.whitener, with_powers);
+      solver.accumulate(vectors, panel, statistics, std::exchange(borrow, white));
+      assign(solver.residual(), panel.residual);
+    }
   }
   return statistics;
 }
@@ -58,25 +66,26 @@ double PathFit::refine(int steps) {
   constexpr int kAttempts = 4;
   constexpr double kLeastDamping = 1e-5, kMostDamping = 1;
   State& s = *state_;
-  double gained = 0;
-  for (int step = 0; step < steps && s.num_paths() > 0; ++step) {
-    const FitStatistics here = s.evaluate(s.points, s.powers, true);
-    std::vector<float> powers = updated_powers(here);
-    for (int attempt = 0;; ++attempt) {
-      if (attempt == kAttempts) return gained;
-      std::vector<PathPoint> points = s.stepped(here, s.damping);
-      const double gain = s.evaluate(points, powers, false).likelihood - here.likelihood;
-      s.damping = std::clamp(s.damping * (gain > 0 ? 1.0 / 3 : 8), kLeastDamping, kMostDamping);
-      if (gain > 0) {
-        s.points = std::move(points);
-        s.powers = std::move(powers);
-        gained += gain;
-        break;
-      }
+  if (s.num_paths() == 0) return 0;
+  FitStatistics here = s.evaluate(s.points, s.powers, true);
+  const double start = here.likelihood;
+  std::vector<float> powers = updated_powers(here);
+  for (int failures = 0; steps > 0 && failures < kAttempts;) {
+    std::vector<PathPoint> points = s.stepped(here, s.damping);
+    FitStatistics there = s.evaluate(points, powers, steps > 1);
+    const bool better = there.likelihood > here.likelihood;
+    s.damping = std::clamp(s.damping * (better ? 1.0 / 3 : 8), kLeastDamping, kMostDamping);
+    if (better) {
+      here = std::move(there);
+      s.points = std::move(points);
+      s.powers = std::exchange(powers, updated_powers(here));
+      --steps;
+    } else {
       for (int l = 0; l < s.num_paths(); ++l) powers[l] = std::sqrt(powers[l] * s.powers[l]);
+      ++failures;
     }
   }
-  return gained;
+  return here.likelihood - start;
 }
 
 void PathFit::seed(std::span<const PathPoint> points, std::span<const double> powers) {
@@ -94,7 +103,6 @@ void PathFit::seed(std::span<const PathPoint> points, std::span<const double> po
 void PathFit::add_paths(int count) {
   constexpr float kShare = 0.15f;
   State& s = *state_;
-  s.evaluate(s.points, s.powers, false);
   std::vector<PathPoint> grid;
   for (const double delay : window()) grid.push_back({delay});
   Matrix steering, delays, whitened, rows, beams, response;
@@ -104,8 +112,10 @@ void PathFit::add_paths(int count) {
 
   // A panel's vote grows with its signal-to-noise ratio, and saturates once a typical panel's is reached.
   std::vector<float> sensitivities;
-  for (const Panel& panel : s.panels) sensitivities.push_back(panel.scale * static_cast<float>(energy(panel.whitener.matrix())));
-  const float typical = std::accumulate(sensitivities.begin(), sensitivities.end(), 1e-20f) / static_cast<float>(s.panels.size());
+  for (const Panel& panel : s.panels)
+    sensitivities.push_back(panel.scale * static_cast<float>(energy(panel.whitener.matrix())));
+  const float typical = std::accumulate(sensitivities.begin(), sensitivities.end(), 1e-20f) /
+                        static_cast<float>(s.panels.size());
 
   Periodogram periodogram(s.band, s.beams, s.subspace.bins());
   const auto subcarriers = static_cast<float>(s.band.size());
@@ -136,36 +146,47 @@ void PathFit::add_paths(int count) {
   s.powers = updated_powers(s.evaluate(s.points, s.powers, false));
 }
 
+bool PathFit::State::neighbours(int path, int other, double cells) const {
+  const auto units = resolutions(band, array);
+  const auto near = [&](double PathPoint::* along, double unit) {
+    return std::abs(std::remainder(points[path].*along - points[other].*along, kTwoPi)) < cells * unit;
+  };
+  return near(&PathPoint::delay, units[0]) && near(&PathPoint::u, units[1]) && near(&PathPoint::v, units[2]);
+}
+
 // The best of many noise peaks gains about the logarithm of their number. Few lie beside a well-founded path,
 // so a path there needs less evidence than one that stands alone.
 double PathFit::State::required_evidence(int path, const Eigen::ArrayXd& evidence) const {
-  static const double kBeside = getenv("BESIDE") ? atof(getenv("BESIDE")) : 6;
-  constexpr double kAloneMargin = 7, kNeighbourhood = 1.5;
+  constexpr double kBeside = 4, kAloneMargin = 7, kNeighbourhood = 1.5;
   const double alone = std::log(1.0 * band.size() * array.panel_size()) + kAloneMargin;
-  const auto units = resolutions(band, array);
-  const auto near = [&](double a, double b, double unit) { return std::abs(std::remainder(a - b, kTwoPi)) < kNeighbourhood * unit; };
-  const PathPoint& own = points[path];
-  for (int l = 0; l < num_paths(); ++l) {
-    const PathPoint& other = points[l];
-    if (l != path && evidence[l] > alone && near(own.delay, other.delay, units[0]) && near(own.u, other.u, units[1]) &&
-        near(own.v, other.v, units[2]))
-      return kBeside;
-  }
+  if (evidence[path] > alone) return alone;
+  for (int l = 0; l < num_paths(); ++l)
+    if (evidence[l] > alone && neighbours(path, l, kNeighbourhood)) return kBeside;
   return alone;
 }
 
 void PathFit::prune(int limit) {
+  constexpr double kOverlap = 1;
   State& s = *state_;
-  // One at a time, because each of two redundant paths looks dispensable while the other is there.
   while (s.num_paths() > 0) {
     const Eigen::ArrayXd evidence = s.evaluate(s.points, s.powers, false).evidence;
-    int weakest = -1;
-    for (int l = 0; l < s.num_paths(); ++l)
-      if ((weakest < 0 || evidence[l] < evidence[weakest]) && (s.num_paths() > limit || evidence[l] < s.required_evidence(l, evidence)))
-        weakest = l;
-    if (weakest < 0) return;
-    s.points.erase(s.points.begin() + weakest);
-    s.powers.erase(s.powers.begin() + weakest);
+    std::vector<int> order(s.num_paths()), doomed;
+    std::iota(order.begin(), order.end(), 0);
+    std::ranges::stable_sort(order, {}, [&](int l) { return evidence[l]; });
+    const int surplus = s.num_paths() - limit;
+    for (int rank = 0; rank < s.num_paths(); ++rank) {
+      const int l = order[rank];
+      if (rank >= surplus && evidence[l] >= s.required_evidence(l, evidence)) continue;
+      // Each of two redundant paths looks dispensable while the other is there, so only one goes at a time.
+      if (std::ranges::none_of(doomed, [&](int other) { return s.neighbours(l, other, kOverlap); }))
+        doomed.push_back(l);
+    }
+    if (doomed.empty()) return;
+    std::ranges::sort(doomed, std::greater());
+    for (const int l : doomed) {
+      s.points.erase(s.points.begin() + l);
+      s.powers.erase(s.powers.begin() + l);
+    }
   }
 }
 
@@ -185,7 +206,8 @@ std::vector<double> PathFit::powers() const {
     const double power = energy(fitted) / (1.0 * s.band.size() * s.array.panel_size());
     total += power * s.slots[panel.slot].unit * s.slots[panel.slot].unit;
   }
-  const double factor = total / static_cast<double>(s.panels.size()) / std::accumulate(s.powers.begin(), s.powers.end(), 0.0);
+  const double factor =
+      total / static_cast<double>(s.panels.size()) / std::accumulate(s.powers.begin(), s.powers.end(), 0.0);
   std::vector<double> powers;
   for (const float power : s.powers) powers.push_back(factor * power);
   return powers;

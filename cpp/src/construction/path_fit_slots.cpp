@@ -14,8 +14,10 @@ namespace {
 // Below this share of a slot's power, a residual is rounding and the subspace's truncation.
 constexpr float kPrecisionFloor = 2e-7f;
 
-// An antenna is dead if, over all slots, it holds next to none of the user's signal while its peers clearly do.
-std::vector<bool> find_deaf_antennas(const DelaySubspace& subspace, std::span<const Slot> slots, const ArrayShape& array) {
+// An antenna is dead if, over all slots, it holds next to none of the user's signal while its peers clearly
+// do.
+std::vector<bool> find_deaf_antennas(const DelaySubspace& subspace, std::span<const Slot> slots,
+                                     const ArrayShape& array) {
   constexpr float kDeaf = 0.02f;
   constexpr std::size_t kFewestSlots = 3;  // in fewer, a fade looks the same
   std::vector<bool> deaf(array.antennas());
@@ -96,7 +98,8 @@ PathFit::PathFit(const SlotBatch& batch, const Axis& band, const ArrayShape& arr
     if (s.slots[t].unit == 0) throw std::invalid_argument("received: expected no all-zero slot");
     if (batch.interferers == 0) continue;
     const Canceller::Report report = canceller.cancel(batch, t, s.slots[t]);
-    for (int k = 0; k < batch.interferers; ++k) s.activity[k] += static_cast<double>(report.activity[k]) / batch.slots;
+    for (int k = 0; k < batch.interferers; ++k)
+      s.activity[k] += static_cast<double>(report.activity[k]) / batch.slots;
     s.collision |= report.collision;
   }
   s.compress();
@@ -113,7 +116,8 @@ void PathFit::State::compress() {
     grow_to_fit(band, slots, found);
     std::vector<int> bins = find_faint_delays(band, array, beams, found, slots);
     for (const int bin : found.bins()) bins.push_back(bin);
-    subspace.include(band, close_gaps(band, bins, std::max(kLongestGap, band.grid_size() / 48)), kEdge, 1e-6f);
+    subspace.include(band, close_gaps(band, bins, std::max(kLongestGap, band.grid_size() / 48)), kEdge,
+                     1e-6f);
   }
   if (band.size() <= kShortBand || outside_samples() < std::min(band.size() / 6, kShortBand)) {
     subspace.complete();
@@ -181,7 +185,8 @@ void PathFit::reweight() {
   for (Panel& panel : s.panels) {
     solver.solve(dictionary, panel, panel.whitener, s.powers);
     double observed = kInertia;
-    for (int l = 0; l < s.num_paths(); ++l) observed += std::norm(solver.posterior().means()(0, l)) / (panel.scale * s.powers[l]);
+    for (int l = 0; l < s.num_paths(); ++l)
+      observed += std::norm(solver.posterior().means()(0, l)) / (panel.scale * s.powers[l]);
     panel.scale *= static_cast<float>(observed / (kInertia + solver.posterior().degrees_of_freedom()));
     panel.scale = std::max(panel.scale, 1e-3f * kPrecisionFloor * s.slots[panel.slot].power);
     assign(solver.residual(), panel.residual);
@@ -213,7 +218,8 @@ const std::vector<double>& PathFit::interferer_activity() const { return state_-
 bool PathFit::pilot_collision() const { return state_->collision; }
 
 bool PathFit::dead_antenna() const {
-  return std::ranges::any_of(state_->panels, [](const Panel& panel) { return std::ranges::count(panel.dead, true) > 0; });
+  return std::ranges::any_of(state_->panels,
+                             [](const Panel& panel) { return std::ranges::count(panel.dead, true) > 0; });
 }
 
 }  // namespace ckmap

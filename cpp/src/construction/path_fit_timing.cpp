@@ -56,13 +56,16 @@ class ProfileMatcher {
     for (int i = 0; i < profile.rows(); ++i) pooled_.row(wrap(rows_[i] - lag)) += sign * profile.row(i);
   }
 
+  float match(const Profile& profile, int lag) const {
+    float total = 0;
+    for (int i = 0; i < profile.rows(); ++i)
+      total += (pooled_.row(wrap(rows_[i] - lag)) * profile.row(i)).sum();
+    return total;
+  }
+
   // In steps, with the fraction from a parabola. Zero wins ties, so an empty pool or profile gives zero.
   double best_lag(const Profile& profile) const {
-    const auto match = [&](int lag) {
-      float total = 0;
-      for (int i = 0; i < profile.rows(); ++i) total += (pooled_.row(wrap(rows_[i] - lag)) * profile.row(i)).sum();
-      return total;
-    };
+    const auto match = [&](int lag) { return this->match(profile, lag); };
     int best = 0;
     float peak = match(0);
     for (int lag = -reach_; lag <= reach_; ++lag)
@@ -85,34 +88,43 @@ class ProfileMatcher {
 
 }  // namespace
 
-std::vector<double> PathFit::State::match_profiles(double range, int count, int passes) const {
-  ProfileMatcher matcher(band, beams, subspace, range);
-  std::vector<double> lags(count);
-  for (int pass = 0; pass < passes; ++pass) {
-    for (int i = 0; i < count; ++i) {
-      const std::size_t slot = i * slots.size() / count, polarizations = array.polarizations;
-      const Profile profile = matcher.profile(std::span(panels).subspan(slot * polarizations, polarizations));
-      if (pass) matcher.pool(profile, static_cast<int>(std::lround(lags[i])), -1);
-      lags[i] = matcher.best_lag(profile);
-      matcher.pool(profile, static_cast<int>(std::lround(lags[i])), 1);
-    }
+double PathFit::misalignment(double range) const {
+  constexpr std::size_t kSample = 12;
+  const State& s = *state_;
+  ProfileMatcher matcher(s.band, s.beams, s.subspace, range);
+  const std::size_t count = std::min(s.slots.size(), kSample);
+  double as_they_are = 0, at_best = 0;
+  // Each slot is matched against the one before it, so that no pool of shifted copies blurs the comparison.
+  Profile before = matcher.profile(s.panels_of(0));
+  for (std::size_t i = 1; i < count; ++i) {
+    Profile profile = matcher.profile(s.panels_of(i * s.slots.size() / count));
+    matcher.pool(before, 0, 1);
+    as_they_are += matcher.match(profile, 0);
+    at_best += matcher.match(profile, static_cast<int>(std::lround(matcher.best_lag(profile))));
+    matcher.pool(before, 0, -1);
+    before = std::move(profile);
   }
-  const double mean = std::accumulate(lags.begin(), lags.end(), 0.0) / count;
-  for (double& lag : lags) lag = (lag - mean) * matcher.step();
-  return lags;
-}
-
-std::vector<double> PathFit::coarse_offsets(double range) const {
-  constexpr int kSample = 16;
-  return state_->match_profiles(range, std::min(static_cast<int>(state_->slots.size()), kSample), 1);
+  return count > 1 ? (at_best - as_they_are) / static_cast<double>(count - 1) : 0;
 }
 
 void PathFit::align(double range) {
+  constexpr int kPasses = 3;
   State& s = *state_;
-  const std::vector<double> offsets = s.match_profiles(range, static_cast<int>(s.slots.size()), 3);
-  for (std::size_t t = 0; t < offsets.size(); ++t) {
-    delay_rows(s.band.positions(), -offsets[t], s.slots[t].channel);
-    s.offsets[t] += offsets[t];
+  ProfileMatcher matcher(s.band, s.beams, s.subspace, range);
+  std::vector<double> lags(s.slots.size());
+  for (int pass = 0; pass < kPasses; ++pass) {
+    for (std::size_t t = 0; t < lags.size(); ++t) {
+      const Profile profile = matcher.profile(s.panels_of(t));
+      if (pass) matcher.pool(profile, static_cast<int>(std::lround(lags[t])), -1);
+      lags[t] = matcher.best_lag(profile);
+      matcher.pool(profile, static_cast<int>(std::lround(lags[t])), 1);
+    }
+  }
+  const double mean = std::accumulate(lags.begin(), lags.end(), 0.0) / static_cast<double>(lags.size());
+  for (std::size_t t = 0; t < lags.size(); ++t) {
+    const double offset = (lags[t] - mean) * matcher.step();
+    delay_rows(s.band.positions(), -offset, s.slots[t].channel);
+    s.offsets[t] += offset;
   }
   s.compress();
 }
@@ -132,7 +144,8 @@ int PathFit::synchronize(double range) {
       const Panel& panel = s.panels[t * polarizations + p];
       solver.solve(dictionary, panel, panel.whitener, s.powers);
       copy_columns(s.slots[t].channel, p * size, size, channel);
-      matched_filters(channel, s.slots[t].weights, delays, panel.whitener, solver.whitened_spatial(), solver.posterior(), part);
+      matched_filters(channel, s.slots[t].weights, delays, panel.whitener, solver.whitened_spatial(),
+                      solver.posterior(), part);
       paste_columns(part, p * s.num_paths(), filters);
       degrees_of_freedom += solver.posterior().degrees_of_freedom();
     }
@@ -147,7 +160,8 @@ int PathFit::synchronize(double range) {
 }
 
 double PathFit::mean_offset() const {
-  return std::accumulate(state_->offsets.begin(), state_->offsets.end(), 0.0) / static_cast<double>(state_->offsets.size());
+  return std::accumulate(state_->offsets.begin(), state_->offsets.end(), 0.0) /
+         static_cast<double>(state_->offsets.size());
 }
 
 }  // namespace ckmap

@@ -22,6 +22,12 @@ void widen(Matrix& matrix, int cols) {
 
 }  // namespace
 
+const Matrix& Pilots::modulate(const Matrix& delays, Matrix& scratch) const {
+  if (ones) return delays;
+  scale_rows(values, assign(delays, scratch));
+  return scratch;
+}
+
 PathSource::PathSource(const Geometry& geometry) : geometry_(&geometry) { clear(); }
 
 void PathSource::clear() {
@@ -55,7 +61,8 @@ void PathSource::set_spatial(int path) {
   expected_steering(geometry_->axes[1], beliefs_[path][1], horizontal);
   expected_steering(geometry_->axes[2], beliefs_[path][2], vertical);
   for (int column = 0, m = 0; column < horizontal.cols(); ++column)
-    for (int row = 0; row < vertical.cols(); ++row) spatial_rows_.set(path, m++, horizontal(0, column) * vertical(0, row));
+    for (int row = 0; row < vertical.cols(); ++row)
+      spatial_rows_.set(path, m++, horizontal(0, column) * vertical(0, row));
 }
 
 void PathSource::weigh_observations() {
@@ -64,7 +71,7 @@ void PathSource::weigh_observations() {
   sweep.right.reshape(count, geometry_->band().size());
   for (int o = 0; o < count; ++o) {
     sweep.left.set_row(o, observations[o].gains, 0);
-    sweep.right.set_row(o, *observations[o].pilots, 0);
+    sweep.right.set_row(o, observations[o].pilots->values, 0);
   }
   multiply(adjoint(sweep.left), sweep.left, sweep.gain_products);
   column_energies(sweep.right, sweep.pilot_powers);
@@ -80,9 +87,13 @@ void PathSource::update_delays(float precision, ModeSearch search) {
   for (const Observation& observation : observations) {
     assign(conjugated(observation.gains), sweep.message);
     scale_columns(sweep.left, sweep.message, sweep.right);
-    multiply(*observation.residual, sweep.right, sweep.product);
-    scale_rows(conjugated(*observation.pilots), sweep.product);
-    add_scaled(sweep.product, 1, sweep.moves);
+    if (observation.pilots->ones) {
+      add_product(*observation.residual, sweep.right, sweep.moves);
+    } else {
+      multiply(*observation.residual, sweep.right, sweep.product);
+      scale_rows(conjugated(observation.pilots->values), sweep.product);
+      add_scaled(sweep.product, 1, sweep.moves);
+    }
   }
   assign(transposed(sweep.moves), sweep.messages);
   multiply(adjoint(spatial_), spatial_, sweep.coupling);
@@ -93,12 +104,16 @@ void PathSource::update_delays(float precision, ModeSearch search) {
   sweep.product.reshape(size(), band.size());
   sweep.message.reset(1, band.size());
   for (int l = 0; l < size(); ++l) {
-    block_product(sweep.coupling, sweep.moves, sweep.product, {l, l + 1}, {0, l + 1}, {0, band.size()}, Update::assign);
+    block_product(sweep.coupling, sweep.moves, sweep.product, {l, l + 1}, {0, l + 1}, {0, band.size()},
+                  Update::assign);
     for (const bool imaginary : {false, true}) {
-      const auto plane = [imaginary](Matrix& matrix, int i) { return imaginary ? matrix.imag(i) : matrix.real(i); };
+      const auto plane = [imaginary](Matrix& matrix, int i) {
+        return imaginary ? matrix.imag(i) : matrix.real(i);
+      };
       float* __restrict out = plane(sweep.message, 0);
       const float *contracted = plane(sweep.messages, l), *restored = plane(sweep.product, l);
-      for (int n = 0; n < band.size(); ++n) out[n] = precision * (contracted[n] + sweep.pilot_powers[n] * restored[n]);
+      for (int n = 0; n < band.size(); ++n)
+        out[n] = precision * (contracted[n] + sweep.pilot_powers[n] * restored[n]);
     }
     beliefs_[l][0] = fit_von_mises(band, sweep.message, beliefs_[l][0].mean, search) * priors_[l][0];
     expected_steering(band, beliefs_[l][0], sweep.steering);
@@ -115,9 +130,8 @@ void PathSource::update_angles(float precision, ModeSearch search) {
   const ArrayShape& array = geometry_->array;
   sweep.messages.reset(size(), array.panel_size());
   for (const Observation& observation : observations) {
-    assign(*observation.residual, sweep.right);
-    scale_rows(conjugated(*observation.pilots), sweep.right);
-    multiply(conjugated(delay_rows_), sweep.right, sweep.product);
+    multiply(adjoint(observation.pilots->modulate(delays_, sweep.right)), *observation.residual,
+             sweep.product);
     scale_rows(conjugated(observation.gains), sweep.product);
     add_scaled(sweep.product, 1, sweep.messages);
   }
@@ -132,7 +146,8 @@ void PathSource::update_angles(float precision, ModeSearch search) {
 
   for (int l = 0; l < size(); ++l) {
     sweep.coupling.set(l, l, 0);
-    block_product(sweep.coupling, spatial_rows_, sweep.messages, {l, l + 1}, {0, size()}, {0, array.panel_size()}, Update::subtract);
+    block_product(sweep.coupling, spatial_rows_, sweep.messages, {l, l + 1}, {0, size()},
+                  {0, array.panel_size()}, Update::subtract);
     for (const int axis : {1, 2}) {
       const Axis& along = geometry_->axes[axis];
       if (along.size() == 1) continue;
@@ -141,10 +156,12 @@ void PathSource::update_angles(float precision, ModeSearch search) {
       for (int i = 0; i < along.size(); ++i) {
         Complex total = 0;
         for (int j = 0; j < sweep.steering.cols(); ++j)
-          total += sweep.messages(l, axis == 1 ? i * array.rows + j : j * array.rows + i) * std::conj(sweep.steering(0, j));
+          total += sweep.messages(l, axis == 1 ? i * array.rows + j : j * array.rows + i) *
+                   std::conj(sweep.steering(0, j));
         sweep.message.set(0, i, precision * total);
       }
-      beliefs_[l][axis] = fit_von_mises(along, sweep.message, beliefs_[l][axis].mean, search) * priors_[l][axis];
+      beliefs_[l][axis] =
+          fit_von_mises(along, sweep.message, beliefs_[l][axis].mean, search) * priors_[l][axis];
     }
     set_spatial(l);
   }

@@ -11,7 +11,9 @@ namespace ckmap {
 
 struct Geometry {
   Geometry(const Axis& band, const ArrayShape& array)
-      : array(array), axes{band, Axis::consecutive(array.columns), Axis::consecutive(array.rows)}, beams(array) {}
+      : array(array),
+        axes{band, Axis::consecutive(array.columns), Axis::consecutive(array.rows)},
+        beams(array) {}
 
   const Axis& band() const { return axes[0]; }
 
@@ -20,11 +22,20 @@ struct Geometry {
   BeamGrid beams;
 };
 
+/// A transmitter's pilots in a slot that has been turned by the phase of the user's.
+struct Pilots {
+  /// `delays` [subcarrier, path] times the pilots. The result may be `scratch`.
+  const Matrix& modulate(const Matrix& delays, Matrix& scratch) const;
+
+  Matrix values;      // one row
+  bool ones = false;  // as the user's are if their modulus is constant
+};
+
 /// One polarization of one slot, as a transmitter sees it.
 struct Observation {
   const Matrix* residual;  // [subcarrier, element], after all transmitters
-  const Matrix* pilots;    // one row
-  Matrix gains;            // one row of posterior means
+  const Pilots* pilots;
+  Matrix gains;  // one row of posterior means
 };
 
 class PathSource {

@@ -11,13 +11,6 @@ namespace {
 // Lower peaks may be sidelobes of the highest, and wait for the next round.
 constexpr float kShareOfHighest = 0.15f;
 
-void demodulated_spectrum(const Axis& band, const Observation& observation, Matrix& spectrum) {
-  thread_local Matrix demodulated;
-  assign(*observation.residual, demodulated);
-  scale_rows(conjugated(*observation.pilots), demodulated);
-  band.analyze(demodulated, spectrum);
-}
-
 }  // namespace
 
 // Beams are formed only on the delays where the residual's profile, added to `preference`, is highest.
@@ -26,20 +19,21 @@ Periodogram PathSource::periodogram(int rows, std::vector<float> preference) con
   thread_local Matrix spectrum, chosen, response;
   std::vector<float> energies;
   for (const Observation& observation : observations) {
-    demodulated_spectrum(band, observation, spectrum);
+    band.analyze(*observation.residual, spectrum, &observation.pilots->values);
     row_energies(spectrum, energies);
     for (int bin = 0; bin < band.grid_size(); ++bin) preference[bin] += energies[bin];
   }
   std::vector<int> bins(band.grid_size());
   std::iota(bins.begin(), bins.end(), 0);
   rows = std::min(rows, band.grid_size());
-  std::ranges::partial_sort(bins, bins.begin() + rows, {}, [&](int bin) { return std::pair(-preference[bin], bin); });
+  std::ranges::partial_sort(bins, bins.begin() + rows, {},
+                            [&](int bin) { return std::pair(-preference[bin], bin); });
   bins.resize(rows);
 
   Periodogram result(band, geometry_->beams, bins);
   const std::vector<float> weights(geometry_->beams.size(), 1);
   for (const Observation& observation : observations) {
-    if (observations.size() > 1) demodulated_spectrum(band, observation, spectrum);
+    if (observations.size() > 1) band.analyze(*observation.residual, spectrum, &observation.pilots->values);
     chosen.reshape(rows, spectrum.cols());
     for (int i = 0; i < rows; ++i) chosen.set_row(i, spectrum, bins[i]);
     multiply(conjugated(chosen), geometry_->beams.steering(), response);
@@ -51,7 +45,8 @@ Periodogram PathSource::periodogram(int rows, std::vector<float> preference) con
 int PathSource::add_at(std::span<const Peak> peaks) {
   constexpr double kSharp = 1e8;
   std::vector<PathBelief> beliefs;
-  for (const Peak& peak : peaks) beliefs.push_back({{{peak.point.delay, kSharp}, {peak.point.u, kSharp}, {peak.point.v, kSharp}}});
+  for (const Peak& peak : peaks)
+    beliefs.push_back({{{peak.point.delay, kSharp}, {peak.point.u, kSharp}, {peak.point.v, kSharp}}});
   add(beliefs);
   return static_cast<int>(peaks.size());
 }
@@ -60,7 +55,7 @@ int PathSource::add_likeliest_peaks(int count, double noise_variance, std::span<
   const Axis& band = geometry_->band();
   double level = 0;
   for (const Observation& observation : observations)
-    level += energy(*observation.residual) * energy(*observation.pilots) / band.size();
+    level += energy(*observation.residual) * energy(observation.pilots->values) / band.size();
 
   // The delays of known paths are searched too: their gains hide the residual there.
   std::vector<float> preference(band.grid_size()), strengths(size());
@@ -74,7 +69,8 @@ int PathSource::add_likeliest_peaks(int count, double noise_variance, std::span<
   }
   const auto known = std::ranges::count_if(preference, [&](float entry) { return entry > level / 2; });
   Periodogram found = periodogram(static_cast<int>(known) + 4 + 2 * count, preference);
-  found.weigh(std::vector<float>(geometry_->beams.size(), static_cast<float>(level)), delays_, spatial_, strengths);
+  found.weigh(std::vector<float>(geometry_->beams.size(), static_cast<float>(level)), delays_, spatial_,
+              strengths);
   return add_at(found.peaks(count, kShareOfHighest));
 }
 
@@ -83,7 +79,8 @@ int PathSource::add_significant_peaks(int count) {
   const Axis& band = geometry_->band();
   const BeamGrid& beams = geometry_->beams;
   thread_local Matrix column, beam, output;
-  std::vector<Peak> peaks = periodogram(4 + 4 * count, std::vector<float>(band.grid_size())).peaks(count, kShareOfHighest);
+  std::vector<Peak> peaks =
+      periodogram(4 + 4 * count, std::vector<float>(band.grid_size())).peaks(count, kShareOfHighest);
   // A lone path fills its own beam, and then stands out by no more than the number of subcarriers.
   const auto subcarriers = static_cast<float>(band.size()), panels = static_cast<float>(observations.size());
   const float chance = std::log(subcarriers * static_cast<float>(beams.size())) + kMargin;
@@ -94,7 +91,7 @@ int PathSource::add_significant_peaks(int count) {
     double level = 0;
     for (const Observation& observation : observations) {
       row_dots(*observation.residual, beam, output);
-      multiply_entries(*observation.pilots, output);
+      multiply_entries(observation.pilots->values, output);
       level += energy(output);
     }
     return peak.height <= needed * level;

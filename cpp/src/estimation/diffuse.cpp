@@ -11,14 +11,15 @@ namespace {
 
 using namespace simd;
 
-// The two sides of MacKay's update, per row or per column: the posterior energy over the prior variance, and the
-// number of entries that the data determine.
+// The two sides of MacKay's update, per row or per column: the posterior energy over the prior variance, and
+// the number of entries that the data determine.
 struct Tally {
   std::vector<float> observed, determined;
 };
 
 template <bool kByColumn>
-void tally(const Matrix& residual, const std::vector<float>& by_row, const std::vector<float>& by_column, Tally& sums) {
+void tally(const Matrix& residual, const std::vector<float>& by_row, const std::vector<float>& by_column,
+           Tally& sums) {
   const int cols = residual.padded_cols();
   sums.observed.assign(kByColumn ? cols : residual.rows(), 0);
   sums.determined.assign(sums.observed.size(), 0);
@@ -48,7 +49,7 @@ float total(const std::vector<float>& values) { return std::accumulate(values.be
 }  // namespace
 
 void learn_noise_shares(const Matrix& residual, std::span<const float> delay_prior,
-                        std::span<const float> spatial_prior, Matrix& noise_shares) {
+                        std::span<const float> spatial_prior, float least_scale, Matrix& noise_shares) {
   // The prior counts as this many determined entries, for the overall scale and for each factor.
   constexpr float kScaleInertia = 1, kFactorInertia = 4;
   constexpr int kScaleRounds = 5, kFactorRounds = 2;
@@ -64,12 +65,15 @@ void learn_noise_shares(const Matrix& residual, std::span<const float> delay_pri
     if (round == kScaleRounds) break;
     tally<true>(residual, by_row, by_column, sums);
     scale = (scale * total(sums.observed) + kScaleInertia) / (total(sums.determined) + kScaleInertia);
+    scale = std::max(scale, least_scale);
   }
 
   // A row that plainly holds more than the prior expects starts there; the update would take long to climb.
   row_energies(residual, energies);
-  const float chance = static_cast<float>(cols) + 4 * std::sqrt(static_cast<float>(cols)) + 2, spread = total(by_column);
-  for (int d = 0; d < rows && spread > 0; ++d) by_row[d] = std::max(by_row[d], (energies[d] - chance) / spread);
+  const float chance = static_cast<float>(cols) + 4 * std::sqrt(static_cast<float>(cols)) + 2,
+              spread = total(by_column);
+  for (int d = 0; d < rows && spread > 0; ++d)
+    by_row[d] = std::max(by_row[d], (energies[d] - chance) / spread);
 
   const auto update = [](float value, float prior, int i) {
     return (value * sums.observed[i] + kFactorInertia * prior) / (sums.determined[i] + kFactorInertia);

@@ -12,7 +12,8 @@ namespace {
 // The default method's decisions about one slot.
 class AdaptiveSolve {
  public:
-  AdaptiveSolve(const PreparedCell& cell, Slot& slot, SlotSolver& solver) : cell_(cell), slot_(slot), solver_(solver) {}
+  AdaptiveSolve(const PreparedCell& cell, Slot& slot, SlotSolver& solver)
+      : cell_(cell), slot_(slot), solver_(solver) {}
 
   void run() {
     if (cell_.context->settings.synchronize) {
@@ -23,7 +24,8 @@ class AdaptiveSolve {
       if (mismatched() && !cell_.points.empty()) retry_with_offset();
     }
     if (mismatched()) report.flags |= slot_flag::kMapMismatch;
-    report.supported = !mismatched() && solver_.fit().signal - solver_.fit().unexplained > solver_.fit().doubt;
+    report.supported =
+        !mismatched() && solver_.fit().signal - solver_.fit().unexplained > solver_.fit().doubt;
   }
 
   SlotReport report;
@@ -49,18 +51,22 @@ class AdaptiveSolve {
     DelaySubspace grown = cell_.subspace;
     grow_to_fit(band, {&slot_, 1}, grown);
     std::vector<int> bins = grown.bins();
-    if (!mismatched() && solver_.fit().signal > solver_.fit().doubt && !cell_.description.self_fitted) remove_shifted_copy(bins);
+    if (!mismatched() && solver_.fit().signal > solver_.fit().doubt && !cell_.description.self_fitted)
+      remove_shifted_copy(bins);
     widened_.emplace(cell_.context, cell_.description, bins);
     solve_with(*widened_);
   }
 
-  // Beside a user that fits its map, a strong and distant echo is an interferer on a shift of the same sequence.
+  // Beside a user that fits its map, a strong and distant echo is an interferer on a shift of the same
+  // sequence.
   void remove_shifted_copy(std::vector<int>& bins) {
     constexpr double kStrong = 0.05;
     constexpr int kShiftsPerPeriod = 12;
     const Axis& band = cell_.context->band;
-    const int least_distance = band.grid_size() * static_cast<int>(std::min<std::int64_t>(band.stride(), 4)) / kShiftsPerPeriod;
-    const auto far = std::ranges::stable_partition(bins, [&](int bin) { return cell_.distance_to_paths(bin) < least_distance; });
+    const int least_distance =
+        band.grid_size() * static_cast<int>(std::min<std::int64_t>(band.stride(), 4)) / kShiftsPerPeriod;
+    const auto far = std::ranges::stable_partition(
+        bins, [&](int bin) { return cell_.distance_to_paths(bin) < least_distance; });
     if (far.empty()) return;
     DelaySubspace wider = cell_.subspace;
     wider.include(band, far, 2);
@@ -116,14 +122,17 @@ class AdaptiveSolve {
 };
 
 void require_own(const PreparedCell& cell, const Estimator::Context& context, int subcarriers, int antennas) {
-  if (cell.context.get() != &context) throw std::invalid_argument("cell: expected one that this estimator prepared");
+  if (cell.context.get() != &context)
+    throw std::invalid_argument("cell: expected one that this estimator prepared");
   if (subcarriers != context.band.size() || antennas != context.settings.array.antennas())
-    throw std::invalid_argument("received: expected the subcarriers and antennas of the estimator's settings");
+    throw std::invalid_argument(
+        "received: expected the subcarriers and antennas of the estimator's settings");
 }
 
 }  // namespace
 
-Estimator::Context::Context(EstimatorSettings chosen) : settings(std::move(chosen)), band(settings.pilot_subcarriers) {
+Estimator::Context::Context(EstimatorSettings chosen)
+    : settings(std::move(chosen)), band(settings.pilot_subcarriers) {
   settings.array.validate();
   seconds_per_radian = 1 / (kTwoPi * static_cast<double>(band.stride()) * settings.subcarrier_spacing_hz);
   if (!(seconds_per_radian > 0) || !std::isfinite(seconds_per_radian))
@@ -151,7 +160,8 @@ SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch,
                                Complex* covariance) const {
   constexpr double kWidestScale = 1e30;
   require_own(cell, *context_, batch.subcarriers, batch.antennas);
-  if (index < 0 || index >= batch.slots) throw std::invalid_argument("slot: expected an index within the batch");
+  if (index < 0 || index >= batch.slots)
+    throw std::invalid_argument("slot: expected an index within the batch");
   thread_local Slot slot;
   thread_local SlotSolver solver;
   thread_local Matrix result;
@@ -169,8 +179,10 @@ SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch,
   if (settings().method == Method::automatic) {
     adaptive.run();
   } else {
-    solver.split(cell, slot);
-    solver.estimate_disturbance();
+    if (!solver.split_and_estimate_quickly(cell, slot)) {
+      solver.split(cell, slot);
+      solver.estimate_disturbance();
+    }
     solver.solve_paths();
   }
   SlotReport& report = adaptive.report;
@@ -195,7 +207,8 @@ SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch,
 double Estimator::estimate_with_covariance(const PreparedCell& cell, const Matrix& observed,
                                            const Matrix& covariance, Matrix& channel) const {
   require_own(cell, *context_, observed.rows(), observed.cols());
-  if (settings().method != Method::mmse_irc || covariance.rows() != observed.cols() || covariance.cols() != observed.cols())
+  if (settings().method != Method::mmse_irc || covariance.rows() != observed.cols() ||
+      covariance.cols() != observed.cols())
     throw std::invalid_argument("covariance: expected [antenna, antenna], and the MMSE-IRC method");
   Slot slot;
   slot.channel = observed;

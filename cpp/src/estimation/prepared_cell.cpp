@@ -15,7 +15,8 @@ namespace {
 // Copies of the columns, one per polarization: side by side, or each on its own polarization's antennas.
 Matrix per_polarization(const Matrix& columns, int polarizations, bool diagonal) {
   Matrix copies(columns.rows() * (diagonal ? polarizations : 1), columns.cols() * polarizations);
-  for (int p = 0; p < polarizations; ++p) paste_columns(columns, p * columns.cols(), copies, diagonal ? p * columns.rows() : 0);
+  for (int p = 0; p < polarizations; ++p)
+    paste_columns(columns, p * columns.cols(), copies, diagonal ? p * columns.rows() : 0);
   return copies;
 }
 
@@ -34,19 +35,23 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared, Cel
                            std::span<const int> extra_bins)
     : context(std::move(shared)), description(std::move(given)) {
   // The diffuse share when the map does not know it, and the least that is assumed when it claims to.
-  constexpr double kUnknownShare = 1e-2, kLeastShare = 1e-3, kLeastPower = 1e-12;
+  constexpr double kUnknownShare = 1e-2, kLeastShare = 1e-7, kLeastPower = 1e-12;
   const EstimatorSettings& settings = context->settings;
   std::erase_if(description.paths, [](const Path& path) { return path.power == 0; });
   for (const Path& path : description.paths) {
     points.push_back({path.delay_s / context->seconds_per_radian, path.u, path.v});
     total_power += path.power;
-    if (!(std::abs(points.back().delay) + std::abs(path.u) + std::abs(path.v) < 1e9 && path.power > 0 && std::isfinite(total_power)))
-      throw std::invalid_argument("paths: expected finite delays in seconds, finite angles and powers of at least 0");
+    if (!(std::abs(points.back().delay) + std::abs(path.u) + std::abs(path.v) < 1e9 && path.power > 0 &&
+          std::isfinite(total_power)))
+      throw std::invalid_argument(
+          "paths: expected finite delays in seconds, finite angles and powers of at least 0");
   }
   for (int p = 0; p < settings.array.polarizations; ++p)
-    for (const Path& path : description.paths) powers.push_back(static_cast<float>(std::max(path.power / total_power, kLeastPower)));
+    for (const Path& path : description.paths)
+      powers.push_back(static_cast<float>(std::max(path.power / total_power, kLeastPower)));
   const bool known = description.diffuse_power > 0 && total_power > 0;
-  diffuse_share = static_cast<float>(known ? std::clamp(description.diffuse_power / total_power, kLeastShare, 1.0) : kUnknownShare);
+  diffuse_share = static_cast<float>(
+      known ? std::clamp(description.diffuse_power / total_power, kLeastShare, 1.0) : kUnknownShare);
 
   Matrix steering, part;
   delay_steering(context->band.positions(), points, steering);
@@ -67,14 +72,16 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared, Cel
 
   const auto weighted_row_powers = [&](const Matrix& matrix, int row) {
     float total = 0;
-    for (std::size_t l = 0; l < points.size(); ++l) total += powers[l] * std::norm(matrix(row, static_cast<int>(l)));
+    for (std::size_t l = 0; l < points.size(); ++l)
+      total += powers[l] * std::norm(matrix(row, static_cast<int>(l)));
     return total;
   };
   for (int d = 0; d < subspace.dimension() && fills_band(); ++d)
     direction_energies.push_back(weighted_row_powers(delays, d) + diffuse_share * diffuse_delay[d]);
   if (settings.covariance_rule == CovarianceRule::delay_taps) {
     context->band.analyze(steering, part);
-    for (int bin = 0; bin < part.rows(); bin += 2) tap_powers.push_back(weighted_row_powers(part, bin) / static_cast<float>(steering.rows()));
+    for (int bin = 0; bin < part.rows(); bin += 2)
+      tap_powers.push_back(weighted_row_powers(part, bin) / static_cast<float>(steering.rows()));
   }
 }
 
@@ -97,8 +104,8 @@ void PreparedCell::choose_subspace(std::span<const int> extra_bins, const Matrix
   for (const PathPoint& point : points)
     for (int step = -early; step <= late; ++step) bins.push_back(band.nearest_bin(point.delay) + step);
   subspace = DelaySubspace(band);
-  subspace.include(band, close_gaps(band, bins, diffuse ? 4 * early : 0), 0, diffuse ? 1e-7f : 1e-3f);
-  subspace.include_vectors(steering, 1e-8f);
+  subspace.include(band, close_gaps(band, bins, diffuse ? 4 * early : 0), 0, diffuse ? 1e-7f : 1e-2f);
+  subspace.include_vectors(steering, 1e-7f);
   if (band.size() - subspace.dimension() < std::clamp(band.size() / 4, 1, 64)) subspace.complete();
 }
 
@@ -107,7 +114,8 @@ std::vector<PathPoint> PreparedCell::window_points() const {
   for (std::size_t l = 0; l < points.size(); ++l) centre += powers[l] * points[l].delay;
   const double middle = centre + kTwoPi / 5;  // channels have tails
   std::vector<PathPoint> grid;
-  for (const int bin : subspace.bins()) grid.push_back({middle + std::remainder(context->band.grid_frequency(bin) - middle, kTwoPi)});
+  for (const int bin : subspace.bins())
+    grid.push_back({middle + std::remainder(context->band.grid_frequency(bin) - middle, kTwoPi)});
   return grid;
 }
 
@@ -124,8 +132,10 @@ void PreparedCell::shape_diffuse_part() {
   for (const PathPoint& bin : grid) {
     float power = 0, nearest = 1e6f;
     for (std::size_t l = 0; l < points.size(); ++l) {
-      const auto apart = static_cast<float>(std::abs(std::remainder(bin.delay - points[l].delay, kTwoPi)) / band.grid_frequency(1));
-      if (apart < 5 * kDelayBlur) power += weights[l] * std::exp(-apart * apart / (2 * kDelayBlur * kDelayBlur));
+      const auto apart = static_cast<float>(std::abs(std::remainder(bin.delay - points[l].delay, kTwoPi)) /
+                                            band.grid_frequency(1));
+      if (apart < 5 * kDelayBlur)
+        power += weights[l] * std::exp(-apart * apart / (2 * kDelayBlur * kDelayBlur));
       nearest = std::min(nearest, apart);
     }
     amplitudes.push_back(std::sqrt(power + kDelayFloor * (std::exp(-nearest / kFloorDecay) + kFarFloor)));
@@ -148,19 +158,22 @@ void PreparedCell::shape_diffuse_part() {
   multiply(steering, rows, covariance);
   std::vector<float> blurs(array.panel_size());
   for (int lag = 0; lag < array.panel_size(); ++lag) {
-    const double across = kAngleBlur * kTwoPi * (lag / array.rows) / array.columns, up = kAngleBlur * kTwoPi / 2 * (lag % array.rows) / array.rows;
+    const double across = kAngleBlur * kTwoPi * (lag / array.rows) / array.columns,
+                 up = kAngleBlur * kTwoPi / 2 * (lag % array.rows) / array.rows;
     blurs[lag] = static_cast<float>(std::exp(-(across * across + up * up) / 2));
   }
   for (int m = 0; m < array.panel_size(); ++m) {
     for (int k = 0; k < array.panel_size(); ++k) {
-      const int lag = std::abs(m / array.rows - k / array.rows) * array.rows + std::abs(m % array.rows - k % array.rows);
+      const int lag =
+          std::abs(m / array.rows - k / array.rows) * array.rows + std::abs(m % array.rows - k % array.rows);
       covariance.set(m, k, m == k ? Complex(1 + kSpatialFloor) : covariance(m, k) * blurs[lag]);
     }
   }
   diffuse_spatial = per_polarization(covariance, array.polarizations, true);
 }
 
-// A direction of the subspace continues to other subcarriers as the least-norm mixture of the window's delays.
+// A direction of the subspace continues to other subcarriers as the least-norm mixture of the window's
+// delays.
 void PreparedCell::prepare_interpolation() {
   Matrix steering, coordinates, rows, gram, half, mixture;
   delay_steering(context->output_positions, points, steering);
@@ -182,8 +195,9 @@ void PreparedCell::prepare_interpolation() {
 
 std::size_t bytes_of(const PreparedCell& cell) {
   std::size_t total = sizeof cell + sizeof(float) * cell.outside_shares.size();
-  for (const Matrix* matrix : {&cell.subspace.basis(), &cell.delays, &cell.delay_gram, &cell.spatial, &cell.spatial_rows,
-                               &cell.output_gram, &cell.diffuse_spatial, &cell.output_delays, &cell.output_basis})
+  for (const Matrix* matrix :
+       {&cell.subspace.basis(), &cell.delays, &cell.delay_gram, &cell.spatial, &cell.spatial_rows,
+        &cell.output_gram, &cell.diffuse_spatial, &cell.output_delays, &cell.output_basis})
     total += matrix->bytes();
   return total;
 }

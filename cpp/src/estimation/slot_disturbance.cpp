@@ -38,7 +38,9 @@ void SlotSolver::estimate_disturbance() {
     row_energies(coordinates_, energies_);
     const double user_power = std::min<double>(nominal_power(), slot_->power);
     for (int d = band.size() - 1; d >= 0; --d, ++samples) {
-      if (samples >= fewest && user_power * cell_->direction_energies[d] * antennas * samples > kQuiet * gathered) break;
+      if (samples >= fewest &&
+          user_power * cell_->direction_energies[d] * antennas * samples > kQuiet * gathered)
+        break;
       samples_.set_row(samples, coordinates_, d);
       gathered += energies_[d];
     }
@@ -48,7 +50,8 @@ void SlotSolver::estimate_disturbance() {
 
   if (cell_->context->settings.covariance_rule == CovarianceRule::delay_taps) {
     const std::vector<float>& taps = cell_->tap_powers;
-    const double threshold = std::max<double>(kQuiet * trace_of(scatter_) / (samples * antennas) / nominal_power(), std::ranges::min(taps));
+    const double threshold = std::max<double>(
+        kQuiet * trace_of(scatter_) / (samples * antennas) / nominal_power(), std::ranges::min(taps));
     band.analyze(slot_->channel, spectrum_);
     samples_.reshape(static_cast<int>(taps.size()), antennas);
     samples = 0;
@@ -60,6 +63,26 @@ void SlotSolver::estimate_disturbance() {
   }
   sample_power_ = trace_of(scatter_) / samples;
   whitener_.estimate(scatter_, samples, kLeastDisturbance * slot_->power, slot_->dead);
+}
+
+// The whole slot's scatter less the subspace's saves a product, but loses digits that a weak disturbance
+// needs.
+bool SlotSolver::split_and_estimate_quickly(const PreparedCell& cell, const Slot& slot) {
+  constexpr double kResolved = 2e-4;
+  if (cell.fills_band() || !slot.weights.empty() || !cell.tap_powers.empty()) return false;
+  cell_ = &cell;
+  slot_ = &slot;
+  const int samples = slot.channel.rows() - cell.subspace.dimension();
+  const double least = kResolved * slot.power, antennas = slot.channel.cols();
+  cell.subspace.project(slot.channel, coordinates_);
+  sample_power_ = (slot.power * slot.channel.rows() * antennas - energy(coordinates_)) / samples;
+  if (sample_power_ < 20 * least * antennas) return false;
+  gram_matrix(slot.channel, scatter_);
+  subtract_gram(coordinates_, scatter_);
+  conjugate(scatter_);
+  sample_power_ = trace_of(scatter_) / samples;
+  whitener_.estimate(scatter_, samples, kLeastDisturbance * slot.power, slot.dead);
+  return energy(whitener_.matrix()) * least < antennas;
 }
 
 bool SlotSolver::has_missing_delays() {
@@ -82,7 +105,8 @@ TimingEstimate SlotSolver::search_offset(double range, bool coarse) {
   // The map's level may be far from the slot's, but the user cannot be stronger than all that was received.
   factorize(std::clamp<double>(nominal_power(), 0.01 * slot_->power, slot_->power));
   std::vector<PathPoint> columns;
-  while (columns.size() < cell_->powers.size()) columns.insert(columns.end(), cell_->points.begin(), cell_->points.end());
+  while (columns.size() < cell_->powers.size())
+    columns.insert(columns.end(), cell_->points.begin(), cell_->points.end());
   delay_steering(band.positions(), columns, work_);
   matched_filters(slot_->channel, slot_->weights, work_, whitener_, spatial_, posterior_, other_);
   return search_timing(band, other_, posterior_.degrees_of_freedom(), 0, range);

@@ -11,8 +11,12 @@
 namespace ckmap {
 namespace {
 
+// The error grows by about antennas / samples because Q is estimated.
+constexpr double kEstimatedCovarianceCost = 0.2;
+
 double live_entries(const Matrix& coordinates, const Slot& slot) {
-  return 1.0 * coordinates.rows() * static_cast<double>(coordinates.cols() - std::ranges::count(slot.dead, true));
+  return 1.0 * coordinates.rows() *
+         static_cast<double>(coordinates.cols() - std::ranges::count(slot.dead, true));
 }
 
 }  // namespace
@@ -43,12 +47,13 @@ void SlotSolver::solve_paths() {
   multiply(work_, cell_->spatial_rows, estimate_);
   posterior_variance_ = posterior_.expected_energy(cell_->output_gram) / output_entries();
 
-  // The floor: what the paths leave in their subspace beyond the disturbance.
+  // The floor: what the paths plainly leave of this slot, or else what the map expects them to leave.
   add_scaled(estimate_, -1, assign(coordinates_, residual_));
-  whitener_.apply(residual_, whitened_);
-  const double entries = live_entries(coordinates_, *slot_);
-  const double excess = energy(whitened_) - (entries - posterior_.degrees_of_freedom()) - 2 * std::sqrt(entries);
-  model_error_ = std::max(excess, 0.0) / (energy(whitener_.matrix()) * cell_->context->band.size());
+  const double directions = residual_.rows(), fitted = posterior_.degrees_of_freedom() / residual_.cols();
+  const double excess = energy(residual_) - sample_power_ * (directions - fitted + 3 * std::sqrt(directions));
+  const double expected = cell_->description.diffuse_power > 0 ? cell_->diffuse_share * nominal_power() : 0;
+  model_error_ = std::max(excess / (1.0 * cell_->context->band.size() * residual_.cols()), expected);
+  model_error_ += kEstimatedCovarianceCost * posterior_variance_;
 }
 
 // The map's power, unless the slot's is plainly another: power control and gain settings change it.
@@ -57,7 +62,8 @@ double SlotSolver::checked_power(double signal, double doubt) const {
   double gain = 0;
   for (int l = 0; l < gram_.rows(); ++l) gain += cell_->powers[l] * gram_.real(l)[l];
   if (!(gain > 0)) gain = energy(whitener_.matrix()) * cell_->context->band.size();
-  const double nominal = nominal_power(), most = (std::max(signal, 0.0) + doubt) / gain, least = (signal - doubt) / gain;
+  const double nominal = nominal_power(), most = (std::max(signal, 0.0) + doubt) / gain,
+               least = (signal - doubt) / gain;
   if (gram_.rows() == 0 || nominal > kFading * most) return (std::max(signal, 0.0) + doubt / 4) / gain;
   return kFading * nominal < least ? least : nominal;
 }
@@ -68,7 +74,8 @@ void SlotSolver::step_towards_joint_gains() {
   multiply_entries(noise_shares_, assign(residual_, work_));
   khatri_rao_correlate(cell_->delays, work_, spatial_, correlation_);
   const std::vector<float>& precisions = posterior_.prior_precisions();
-  for (int l = 0; l < gains_.cols(); ++l) correlation_.set(0, l, correlation_(0, l) - precisions[l] * gains_(0, l));
+  for (int l = 0; l < gains_.cols(); ++l)
+    correlation_.set(0, l, correlation_(0, l) - precisions[l] * gains_(0, l));
   posterior_.solve(correlation_);
   const Matrix& direction = posterior_.means();
   scale_columns(cell_->delays, direction, work_);
@@ -85,8 +92,9 @@ void SlotSolver::step_towards_joint_gains() {
 void SlotSolver::solve_paths_and_diffuse() {
   // Uncertainty of a whitened energy: chance, and the calibration of Q.
   constexpr double kDeviations = 3, kCalibration = 0.08;
-  // Paths fitted to this very slot also carry its noise in their three frequencies, and miss its weak ones.
-  constexpr double kSelfFittedCost = 4;
+  // Paths fitted to this very slot also carry its noise in their three frequencies. Both figures are
+  // calibrated on TR 38.901 channels; the second is in units of the disturbance's power.
+  constexpr double kSelfFittedCost = 2, kHiddenRays = 20;
 
   // One transform whitens the disturbance and decorrelates the diffuse part across antennas.
   multiply_lower(whitener_.matrix(), cell_->diffuse_spatial, work_);
@@ -111,8 +119,12 @@ void SlotSolver::solve_paths_and_diffuse() {
   fit_.unexplained = energy(residual_) - (entries - posterior_.degrees_of_freedom());
 
   delay_prior_ = cell_->diffuse_delay;
-  for (float& variance : delay_prior_) variance *= static_cast<float>(power) * (gains_.cols() ? cell_->diffuse_share : 1);
-  learn_noise_shares(residual_, delay_prior_, eigenvalues_, noise_shares_);
+  for (float& variance : delay_prior_)
+    variance *= static_cast<float>(power) * (gains_.cols() ? cell_->diffuse_share : 1);
+  // The paths' gains have absorbed the noise in the very directions where the diffuse part is strongest,
+  // which hides a weak one. The map's own figure, if it has one, is therefore the least that is assumed.
+  const float least_scale = cell_->description.diffuse_power > 0 ? 1 : 0;
+  learn_noise_shares(residual_, delay_prior_, eigenvalues_, least_scale, noise_shares_);
   if (fit_.unexplained > fit_.doubt / 2) step_towards_joint_gains();
   multiply_entries(noise_shares_, residual_);
   add_scaled(residual_, -1, whitened_);
@@ -128,8 +140,14 @@ void SlotSolver::solve_paths_and_diffuse() {
     diffuse_error += kept * energies_[m];
   }
   const double path_error = posterior_.expected_energy(cell_->output_gram) / output_entries();
-  posterior_variance_ = path_error + diffuse_error / (1.0 * cell_->context->band.size() * coordinates_.cols());
-  model_error_ = cell_->description.self_fitted ? (kSelfFittedCost - 1) * path_error : 0;
+  posterior_variance_ =
+      path_error + diffuse_error / (1.0 * cell_->context->band.size() * coordinates_.cols());
+  // Rays too weak to show in this slot are lost whole. The map knows their total, if it is a map.
+  const double entries_per_slot = 1.0 * cell_->context->band.size() * coordinates_.cols();
+  const double hidden = kHiddenRays * sample_power_ / coordinates_.cols() / entries_per_slot;
+  model_error_ = kEstimatedCovarianceCost * posterior_variance_;
+  model_error_ += cell_->description.self_fitted ? kSelfFittedCost * path_error + hidden
+                                                 : std::min(hidden, power * cell_->diffuse_share);
 }
 
 void SlotSolver::synthesize(Matrix& channel) {
@@ -141,7 +159,8 @@ void SlotSolver::synthesize(Matrix& channel) {
     for (int m = 0; m < std::ssize(slot_->dead); ++m)
       for (int d = 0; d < estimate_.rows() && slot_->dead[m]; ++d) estimate_.set(d, m, other_(d, m));
   }
-  if (!cell_->context->interpolates()) return multiply(transposed(cell_->subspace.basis()), estimate_, channel);
+  if (!cell_->context->interpolates())
+    return multiply(transposed(cell_->subspace.basis()), estimate_, channel);
 
   scale_rows(gains_, assign(cell_->spatial_rows, work_));
   multiply(cell_->output_delays, work_, channel);

@@ -18,6 +18,8 @@ class SlotSolver {
 
   void split(const PreparedCell& cell, const Slot& slot);
   void estimate_disturbance();
+  /// Both of the above, enough for `solve_paths`, unless it returns false.
+  bool split_and_estimate_quickly(const PreparedCell& cell, const Slot& slot);
   Whitener& whitener() { return whitener_; }
 
   /// The paper's estimator.

@@ -15,9 +15,12 @@ double debye_series(double order, double radius) {
   const double u1 = (3 - 5 * p) / 24;
   const double u2 = (81 + p * (-462 + p * 385)) / 1152;
   const double u3 = (30375 + p * (-369603 + p * (765765 - p * 425425))) / 414720;
-  const double u4 = (4465125 + p * (-94121676 + p * (349922430 + p * (-446185740 + p * 185910725)))) / 39813120;
-  const double u5 = (1519035525 + p * (-49286948607 + p * (284499769554 + p * (-614135872350 +
-                     p * (566098157625 - p * 188699385875))))) / 6688604160;
+  const double u4 =
+      (4465125 + p * (-94121676 + p * (349922430 + p * (-446185740 + p * 185910725)))) / 39813120;
+  const double u5 =
+      (1519035525 + p * (-49286948607 +
+                         p * (284499769554 + p * (-614135872350 + p * (566098157625 - p * 188699385875))))) /
+      6688604160;
   return 1 + x * (u1 + x * (u2 + x * (u3 + x * (u4 + x * u5))));
 }
 
@@ -39,7 +42,8 @@ void bessel_ratios(double concentration, std::span<double> ratios) {
   concentration = std::min(concentration, kCertain);
   // The recurrence for I_n / I_(n-1) is stable downwards, so start above the highest order.
   const auto highest = static_cast<std::ptrdiff_t>(ratios.size()) - 1;
-  const auto top = std::max<std::ptrdiff_t>(highest, concentration < kAsymptoticRadius ? kAsymptoticRadius : 0);
+  const auto top =
+      std::max<std::ptrdiff_t>(highest, concentration < kAsymptoticRadius ? kAsymptoticRadius : 0);
   double step = asymptotic_step(static_cast<double>(top), concentration);
   for (std::ptrdiff_t order = top; order > 0; --order) {
     step = concentration / (2 * static_cast<double>(order) + concentration * step);
@@ -62,7 +66,8 @@ double concentration_from_variance(double circular_variance) {
   if (circular_variance < 1e-3) {
     // 1 - A = x/2 + x^2/8 + x^3/8 + 25 x^4/128 + ... in x = 1 / concentration, solved by iteration.
     double x = 2 * circular_variance;
-    for (int round = 0; round < 4; ++round) x = 2 * circular_variance / (1 + x * (0.25 + x * (0.25 + x * 25 / 64)));
+    for (int round = 0; round < 4; ++round)
+      x = 2 * circular_variance / (1 + x * (0.25 + x * (0.25 + x * 25 / 64)));
     return 1 / x;
   }
   const double length = 1 - circular_variance;

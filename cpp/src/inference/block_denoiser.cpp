@@ -11,7 +11,8 @@ double denoise_block(std::span<const Gaussian> incoming, double power, double sp
   for (const auto& [mean, variance] : incoming)
     log_odds += std::norm(mean) / variance * (power / (variance + power)) - std::log1p(power / variance);
   double activity = sparsity;
-  if (sparsity > 0 && sparsity < 1) activity = 1 / (1 + std::exp(-log_odds - std::log(sparsity / (1 - sparsity))));
+  if (sparsity > 0 && sparsity < 1)
+    activity = 1 / (1 + std::exp(-log_odds - std::log(sparsity / (1 - sparsity))));
 
   for (std::size_t l = 0; l < incoming.size(); ++l) {
     const auto [mean, variance] = incoming[l];

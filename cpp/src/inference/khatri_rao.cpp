@@ -9,15 +9,12 @@ void khatri_rao_gram(const Matrix& whitened_spatial, const Matrix& delay_gram, M
   multiply_entries(delay_gram, gram);
 }
 
-void khatri_rao_correlate(const Matrix& left, const Matrix& signal, const Matrix& right, Matrix& correlation) {
+void khatri_rao_correlate(const Matrix& left, const Matrix& signal, const Matrix& right,
+                          Matrix& correlation) {
   thread_local Matrix contracted;
   multiply(adjoint(signal), left, contracted);
-  multiply_entries(right, contracted);
-  thread_local Matrix ones;
-  ones.reset(1, contracted.rows());
-  std::fill_n(ones.real(0), contracted.rows(), 1.0f);
-  multiply(ones, contracted, correlation);
-  conjugate(correlation);
+  conjugate(contracted);
+  column_dots(right, contracted, correlation);
 }
 
 void khatri_rao_subtract(const Matrix& left, const Matrix& gains, const Matrix& right_rows, Matrix& signal) {

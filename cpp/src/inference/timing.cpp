@@ -18,8 +18,8 @@ void matched_filters(const Matrix& channel, const std::vector<float>& weights, c
   multiply(conjugated(outputs), mixing, filters);
 }
 
-TimingEstimate search_timing(const Axis& band, const Matrix& filters, double degrees_of_freedom, double centre,
-                             double range) {
+TimingEstimate search_timing(const Axis& band, const Matrix& filters, double degrees_of_freedom,
+                             double centre, double range) {
   constexpr int kZooms = 2, kZoomFactor = 4;
   thread_local Matrix ramps, sums;
   std::vector<double> advances;

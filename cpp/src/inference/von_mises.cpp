@@ -65,7 +65,8 @@ void expected_steering(const Axis& axis, const VonMises& belief, Matrix& expecta
   constexpr float kSmallestExponent = -25;
   make_phasors({&belief.mean, 1}, axis.positions(), expectation);
   const Eigen::Map<const Eigen::ArrayXd> positions(axis.positions().data(), axis.size());
-  // Aligned storage: Eigen's scalar and vector exponentials differ, and results must not depend on an address.
+  // Aligned storage: Eigen's scalar and vector exponentials differ, and results must not depend on an
+  // address.
   thread_local Matrix storage;
   storage.reshape(1, axis.size());
   Eigen::Map<Eigen::ArrayXf, Eigen::Aligned64> damping(storage.real(0), axis.size());

@@ -18,7 +18,8 @@ EIGEN_ALWAYS_INLINE void finish_row(const Matrix& factor, Matrix& target, int fi
   for (int col = cols.begin / kLanes * kLanes; col < cols.end; col += kLanes) {
     Lanes value = out[col];
     for (int k = 0; k < i - first; ++k)
-      value = multiply_add<true>(weights[k], RowPlanes<float>{top.re + k * stride, top.im + k * stride}[col], value);
+      value = multiply_add<true>(weights[k], RowPlanes<float>{top.re + k * stride, top.im + k * stride}[col],
+                                 value);
     out.put(col, value * splat(scale));
   }
 }
@@ -57,7 +58,8 @@ void invert_cholesky(const Matrix& factor, Matrix& inverse) {
     for (int col = 0; col < first; col += 2 * kLanes)
       block_product(adjoint(factor), inverse, inverse, {first, end}, {col, first},
                     {col, std::min(col + 2 * kLanes, first)}, Update::subtract);
-    for (int i = first; i < end; ++i) finish_row(factor, inverse, first, i, {0, i + 1}, 1 / factor.real(i)[i]);
+    for (int i = first; i < end; ++i)
+      finish_row(factor, inverse, first, i, {0, i + 1}, 1 / factor.real(i)[i]);
   }
 }
 

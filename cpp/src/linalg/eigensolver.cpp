@@ -52,7 +52,8 @@ void tridiagonalize(Matrix& matrix, Matrix& reflectors, std::vector<Complex>& su
       const Lanes h = Lanes{} - reflector[col], w = Lanes{} - image[col];
       for (int i = 0; i < k; ++i) {
         const auto out = row(matrix, i);
-        const Lanes own_h{splat(reflector.re[i]), splat(reflector.im[i])}, own_w{splat(image.re[i]), splat(image.im[i])};
+        const Lanes own_h{splat(reflector.re[i]), splat(reflector.im[i])},
+            own_w{splat(image.re[i]), splat(image.im[i])};
         out.put(col, multiply_add<true>(own_h, w, multiply_add<true>(own_w, h, out[col])));
       }
     }
@@ -60,7 +61,8 @@ void tridiagonalize(Matrix& matrix, Matrix& reflectors, std::vector<Complex>& su
 }
 
 // The product of the reflections, with row phases that make the subdiagonal real.
-void accumulate_reflections(const Matrix& reflectors, const std::vector<Complex>& subdiagonal, Matrix& rotation) {
+void accumulate_reflections(const Matrix& reflectors, const std::vector<Complex>& subdiagonal,
+                            Matrix& rotation) {
   thread_local Matrix transpose, sums, phases;
   const int size = reflectors.rows();
   transpose.reset(size, size);
@@ -100,7 +102,9 @@ void sweep_tridiagonal(std::vector<float>& diagonal, std::vector<float>& beside,
   for (int top = 0; top < size; ++top) {
     for (int sweeps = 0; sweeps < kMostSweeps; ++sweeps) {
       int end = top;
-      while (end < size - 1 && std::abs(e[end]) > kRelative * (std::abs(d[end]) + std::abs(d[end + 1])) + kAbsolute) ++end;
+      while (end < size - 1 &&
+             std::abs(e[end]) > kRelative * (std::abs(d[end]) + std::abs(d[end + 1])) + kAbsolute)
+        ++end;
       if (end == top) break;
       const float gap = (d[top + 1] - d[top]) / (2 * e[top]);
       float along = d[end] - d[top] + e[top] / (gap + std::copysign(std::sqrt(gap * gap + 1), gap));

@@ -51,7 +51,7 @@ void Matrix::load(const Complex* source, int rows, int cols, float factor) {
   cols % kPadding ? reset(rows, cols) : reshape(rows, cols);
   for (int i = 0; i < rows; ++i) {
     const float* __restrict in = reinterpret_cast<const float*>(source + std::ptrdiff_t{i} * cols);
-    float *__restrict re = real(i), *__restrict im = imag(i);
+    float* __restrict re = real(i), * __restrict im = imag(i);
     for (int j = 0; j < cols; ++j) {
       re[j] = factor * in[2 * j];
       im[j] = factor * in[2 * j + 1];
@@ -62,7 +62,7 @@ void Matrix::load(const Complex* source, int rows, int cols, float factor) {
 void Matrix::store(Complex* target, float factor) const {
   for (int i = 0; i < rows_; ++i) {
     float* __restrict out = reinterpret_cast<float*>(target + std::ptrdiff_t{i} * cols_);
-    const float *__restrict re = real(i), *__restrict im = imag(i);
+    const float* __restrict re = real(i), * __restrict im = imag(i);
     for (int j = 0; j < cols_; ++j) {
       out[2 * j] = factor * re[j];
       out[2 * j + 1] = factor * im[j];
@@ -96,12 +96,15 @@ void conjugate(Matrix& matrix) {
 }
 
 void scale(Matrix& matrix, float factor) {
-  fill_rows(matrix, [&](int i) { return [=, in = row(matrix, i)](int col) { return in[col] * splat(factor); }; });
+  fill_rows(matrix,
+            [&](int i) { return [=, in = row(matrix, i)](int col) { return in[col] * splat(factor); }; });
 }
 
 void add_scaled(const Matrix& source, float factor, Matrix& target) {
   fill_rows(target, [&](int i) {
-    return [=, in = row(source, i), old = row(target, i)](int col) { return old[col] + in[col] * splat(factor); };
+    return [=, in = row(source, i), old = row(target, i)](int col) {
+      return old[col] + in[col] * splat(factor);
+    };
   });
 }
 
@@ -145,7 +148,8 @@ void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots) {
   const auto by = row(vector, 0);
   for (int i = 0; i < matrix.rows(); ++i) {
     Lanes total;
-    for (int col = 0; col < matrix.cols(); col += kLanes) total = multiply_add(row(matrix, i)[col], by[col], total);
+    for (int col = 0; col < matrix.cols(); col += kLanes)
+      total = multiply_add(row(matrix, i)[col], by[col], total);
     dots.set(0, i, sum(total));
   }
 }

@@ -76,13 +76,15 @@ EIGEN_ALWAYS_INLINE void transpose_block(const float* source, std::ptrdiff_t sou
                                          float* target, std::ptrdiff_t target_stride, int target_rows) {
 #if defined(__GNUC__)
 #pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wignored-attributes"  // a vector type as a template argument, as Eigen intends
+#pragma GCC diagnostic ignored \
+    "-Wignored-attributes"  // a vector type as a template argument, as Eigen intends
 #endif
   Eigen::internal::PacketBlock<Packet, kLanes> block;
 #if defined(__GNUC__)
 #pragma GCC diagnostic pop
 #endif
-  for (int i = 0; i < kLanes; ++i) block.packet[i] = i < source_rows ? load(source + i * source_stride) : splat(0);
+  for (int i = 0; i < kLanes; ++i)
+    block.packet[i] = i < source_rows ? load(source + i * source_stride) : splat(0);
   Eigen::internal::ptranspose(block);
   for (int i = 0; i < kLanes; ++i)
     if (i < target_rows) store(target + i * target_stride, block.packet[i]);

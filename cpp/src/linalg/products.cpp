@@ -18,7 +18,7 @@ struct Tile {
 };
 
 template <int kRows, int kVectors, bool kConjugate>
-void multiply_tile(const Tile tile) {
+EIGEN_ALWAYS_INLINE void multiply_tile(const Tile& tile) {
   Lanes sums[kRows][kVectors];
   const float *left = tile.left, *right = tile.right;
   for (int k = 0; k < tile.depth; ++k, left += tile.left_inner_step, right += 2 * tile.right_plane) {
@@ -29,7 +29,8 @@ void multiply_tile(const Tile tile) {
     for (int r = 0; r < kRows; ++r) {
       const float* entry = left + r * tile.left_row_step;
       const Lanes factor{splat(entry[0]), splat(entry[tile.left_plane])};
-      for (int v = 0; v < kVectors; ++v) sums[r][v] = multiply_add<kConjugate>(factor, entries[v], sums[r][v]);
+      for (int v = 0; v < kVectors; ++v)
+        sums[r][v] = multiply_add<kConjugate>(factor, entries[v], sums[r][v]);
     }
   }
 #pragma GCC unroll 4
@@ -48,7 +49,8 @@ void multiply_tile(const Tile tile) {
 }
 
 template <int kVectors, bool kConjugate>
-void multiply_strip(Tile tile, int rows) {
+EIGEN_DONT_INLINE void multiply_strip(const Tile& first, int rows) {
+  Tile tile = first;
   for (; rows >= kTileRows; rows -= kTileRows) {
     multiply_tile<kTileRows, kVectors, kConjugate>(tile);
     tile.left += kTileRows * tile.left_row_step;
@@ -60,7 +62,7 @@ void multiply_strip(Tile tile, int rows) {
 }
 
 template <bool kConjugate>
-void multiply_strips(Tile tile, int rows, int cols) {
+void multiply_strips(Tile& tile, int rows, int cols) {
   for (; cols > (kTileVectors - 1) * kLanes; cols -= kTileVectors * kLanes) {
     multiply_strip<kTileVectors, kConjugate>(tile, rows);
     tile.right += kTileVectors * kLanes;
@@ -100,17 +102,18 @@ void block_product(Factor left, const Matrix& right, Matrix& target, Range rows,
     return;
   }
   const std::ptrdiff_t stride = left.matrix.row_stride();
-  const std::ptrdiff_t row_step = left.is_transposed ? 1 : stride, inner_step = left.is_transposed ? stride : 1;
-  const Tile tile{left.matrix.real(0) + rows.begin * row_step + inner.begin * inner_step,
-                  right.real(inner.begin) + first_col,
-                  target.real(rows.begin) + first_col,
-                  row_step,
-                  inner_step,
-                  left.matrix.padded_cols(),
-                  right.padded_cols(),
-                  target.padded_cols(),
-                  inner.end - inner.begin,
-                  update};
+  const std::ptrdiff_t row_step = left.is_transposed ? 1 : stride,
+                       inner_step = left.is_transposed ? stride : 1;
+  Tile tile{left.matrix.real(0) + rows.begin * row_step + inner.begin * inner_step,
+            right.real(inner.begin) + first_col,
+            target.real(rows.begin) + first_col,
+            row_step,
+            inner_step,
+            left.matrix.padded_cols(),
+            right.padded_cols(),
+            target.padded_cols(),
+            inner.end - inner.begin,
+            update};
   if (left.is_conjugated)
     multiply_strips<true>(tile, height, cols.end - first_col);
   else
@@ -143,6 +146,8 @@ void gram_matrix(const Matrix& vectors, Matrix& gram) {
   upper_product(vectors, gram, Update::assign);
 }
 
-void subtract_gram(const Matrix& vectors, Matrix& target) { upper_product(vectors, target, Update::subtract); }
+void subtract_gram(const Matrix& vectors, Matrix& target) {
+  upper_product(vectors, target, Update::subtract);
+}
 
 }  // namespace ckmap

@@ -25,15 +25,18 @@ void make_phasors(std::span<const double> rows, std::span<const double> cols, Ma
   phasors.reset(static_cast<int>(rows.size()), width);
   for (int i = 0; i < phasors.rows(); ++i) {
     const double rate = rows[i] / kTwoPi;
-    float *__restrict re = phasors.real(i), *__restrict im = phasors.imag(i);
+    float* __restrict re = phasors.real(i), * __restrict im = phasors.imag(i);
     for (int j = 0; j < width; ++j) {
       const double turns = rate * cols[j];
       const auto half = static_cast<float>((turns - ((turns + kRounder) - kRounder)) * std::numbers::pi);
       const float x = half * half;
       const float sine =
-          half * (1 + x * (-1.f / 6 + x * (1.f / 120 + x * (-1.f / 5040 + x * (1.f / 362880 - x * (1.f / 39916800))))));
+          half * (1 + x * (-1.f / 6 +
+                           x * (1.f / 120 + x * (-1.f / 5040 + x * (1.f / 362880 - x * (1.f / 39916800))))));
       const float cosine =
-          1 + x * (-.5f + x * (1.f / 24 + x * (-1.f / 720 + x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
+          1 + x * (-.5f +
+                   x * (1.f / 24 +
+                        x * (-1.f / 720 + x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
       re[j] = cosine * cosine - sine * sine;
       im[j] = -2 * sine * cosine;
     }
@@ -62,6 +65,7 @@ Axis::Axis(std::span<const std::int64_t> indices) {
   centre_ = lowest + span_ / 2 * stride_;
   for (const std::int64_t index : indices) positions_.push_back(position_of(index));
   fourier_ = Fourier(span_ > 1 ? 2 * span_ : 1);
+  for (const double position : positions_) places_.push_back(wrap_bin(static_cast<int>(position)));
 }
 
 Axis Axis::consecutive(int size) {
@@ -78,19 +82,17 @@ int Axis::nearest_bin(double frequency) const {
   return wrap_bin(static_cast<int>(std::lround(std::remainder(frequency, kTwoPi) / kTwoPi * grid_size())));
 }
 
-void Axis::analyze(const Matrix& samples, Matrix& spectrum) const {
-  spectrum.reset(grid_size(), samples.cols());
-  for (int n = 0; n < size(); ++n) {
-    const auto position = static_cast<int>(positions_[n]);
-    spectrum.set_row(position < 0 ? position + grid_size() : position, samples, n);
-  }
-  fourier_.transform(spectrum);
+void Axis::analyze(const Matrix& samples, Matrix& spectrum, const Matrix* modulation) const {
+  fourier_.transform(samples, places_, modulation, spectrum);
 }
 
-void Axis::synthesize(Matrix& spectrum, Matrix& samples) const {
-  fourier_.transform(spectrum);
+void Axis::synthesize(const Matrix& spectrum, Matrix& samples) const {
+  thread_local Matrix everywhere;
+  std::vector<int> bins(grid_size());
+  std::iota(bins.begin(), bins.end(), 0);
+  fourier_.transform(spectrum, bins, nullptr, everywhere);
   samples.reshape(size(), spectrum.cols());
-  for (int n = 0; n < size(); ++n) samples.set_row(n, spectrum, wrap_bin(-static_cast<int>(positions_[n])));
+  for (int n = 0; n < size(); ++n) samples.set_row(n, everywhere, wrap_bin(-places_[n]));
 }
 
 void ArrayShape::validate() const {

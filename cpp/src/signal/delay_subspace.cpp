@@ -23,7 +23,8 @@ void orthonormalize_rows(Matrix& vectors, float threshold) {
       Lanes overlap;
       for (int col = 0; col < cols; col += kLanes) overlap = overlap + conj(earlier[col]) * vector[col];
       overlap = splat(-sum(overlap));
-      for (int col = 0; col < cols; col += kLanes) vector.put(col, multiply_add(overlap, earlier[col], vector[col]));
+      for (int col = 0; col < cols; col += kLanes)
+        vector.put(col, multiply_add(overlap, earlier[col], vector[col]));
     }
     Packet squares = splat(0);
     for (int col = 0; col < cols; col += kLanes) squares = padd(squares, norm(vector[col]));
@@ -55,7 +56,8 @@ int DelaySubspace::append_independent(Matrix& probes, float threshold) {
   return added;
 }
 
-// Random mixtures of the steering vectors reveal their span block by block, with no factorisation of the band.
+// Random mixtures of the steering vectors reveal their span block by block, with no factorisation of the
+// band.
 void DelaySubspace::include(const Axis& band, std::span<const int> bins, int margin, float tolerance) {
   constexpr int kProbes = 16, kSpareProbes = 3;
   std::vector<int> fresh;

@@ -10,7 +10,8 @@ namespace {
 // What is left below this share of a slot's power is the basis's own truncation.
 constexpr float kNegligible = 1e-8f;
 
-std::vector<float> outside_profile(const Axis& band, const DelaySubspace& subspace, std::span<const Slot> slots) {
+std::vector<float> outside_profile(const Axis& band, const DelaySubspace& subspace,
+                                   std::span<const Slot> slots) {
   thread_local Matrix coordinates, outside, scatter, whitened, spectrum;
   thread_local Whitener whitener;
   std::vector<float> profile(band.grid_size()), powers;
@@ -38,13 +39,14 @@ std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest
   for (std::size_t i = 0; i < bins.size(); ++i) {
     const int gap = band.wrap_bin(bins[(i + 1) % bins.size()] - bins[i]);
     closed.push_back(bins[i]);
-    for (int step = 1; step < gap && gap <= longest + 1; ++step) closed.push_back(band.wrap_bin(bins[i] + step));
+    for (int step = 1; step < gap && gap <= longest + 1; ++step)
+      closed.push_back(band.wrap_bin(bins[i] + step));
   }
   return closed;
 }
 
-std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots, const std::vector<bool>& window,
-                                const std::vector<float>& outside_shares) {
+std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots,
+                                const std::vector<bool>& window, const std::vector<float>& outside_shares) {
   // Sidelobes of the strongest bin wait for the next round, when it has been removed.
   constexpr float kDeviations = 4.2f, kSidelobe = 0.06f, kMeasurableShare = 0.3f;
   thread_local std::vector<float> background;
@@ -65,9 +67,11 @@ void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& s
   const double snapshots = static_cast<double>(slots.size()) * slots.front().channel.cols();
   for (int round = 0; round < kRounds && subspace.dimension() < kLargestDimension; ++round) {
     const std::vector<float> profile = outside_profile(band, subspace, slots);
-    std::vector<int> missing = missing_delays(profile, snapshots, subspace.window(), subspace.outside_shares(band));
+    std::vector<int> missing =
+        missing_delays(profile, snapshots, subspace.window(), subspace.outside_shares(band));
     if (missing.empty() && subspace.dimension() > 0) return;
-    if (missing.empty()) missing.push_back(static_cast<int>(std::ranges::max_element(profile) - profile.begin()));
+    if (missing.empty())
+      missing.push_back(static_cast<int>(std::ranges::max_element(profile) - profile.begin()));
     subspace.include(band, missing, kMargin);
   }
 }

@@ -43,25 +43,47 @@ EIGEN_ALWAYS_INLINE void butterfly(Lanes (&x)[kRadix]) {
   }
 }
 
-// One self-sorting (Stockham) pass over `groups` interleaved transforms.
+// A strided sequence of complex vectors.
+struct Column {
+  float* data;
+  std::ptrdiff_t step, plane;
+  EIGEN_ALWAYS_INLINE Lanes operator[](int i) const {
+    return {load(data + i * step), load(data + i * step + plane)};
+  }
+  EIGEN_ALWAYS_INLINE void put(int i, Lanes value) const {
+    store(data + i * step, value.re);
+    store(data + i * step + plane, value.im);
+  }
+};
+
+// One self-sorting (Stockham) pass over `groups` interleaved transforms of kRadix * length points.
 template <int kRadix>
-void pass(const std::vector<Complex>& roots, int groups, const Matrix& source, Matrix& target) {
-  const int length = source.rows() / groups / kRadix, plane = source.padded_cols();
-  const std::ptrdiff_t stride = source.row_stride(), in_step = stride * groups * length, out_step = stride * groups;
-  const float* in = source.real(0);
-  float* out = target.real(0);
-  for (int p = 0; p < length; ++p, out += (kRadix - 1) * out_step) {
+void pass(const Complex* roots, int root_step, int groups, int length, const Column in, const Column out) {
+  for (int p = 0; p < length; ++p) {
     Lanes twiddles[kRadix];
-    for (int k = 1; k < kRadix; ++k) twiddles[k] = splat(roots[k * p * groups]);
-    for (int q = 0; q < groups; ++q, in += stride, out += stride) {
-      for (int col = 0; col < plane; col += kLanes) {
-        Lanes x[kRadix];
-        for (int k = 0; k < kRadix; ++k) x[k] = RowPlanes<const float>{in + k * in_step, in + k * in_step + plane}[col];
-        butterfly(x);
-        for (int k = 0; k < kRadix; ++k)
-          RowPlanes<float>{out + k * out_step, out + k * out_step + plane}.put(col, k ? x[k] * twiddles[k] : x[k]);
-      }
+    for (int k = 1; k < kRadix; ++k) twiddles[k] = splat(roots[k * p * root_step]);
+    for (int q = 0; q < groups; ++q) {
+      Lanes x[kRadix];
+      for (int k = 0; k < kRadix; ++k) x[k] = in[q + groups * (p + k * length)];
+      butterfly(x);
+      if (p > 0)
+        for (int k = 1; k < kRadix; ++k) x[k] = x[k] * twiddles[k];
+      for (int k = 0; k < kRadix; ++k) out.put(q + groups * (kRadix * p + k), x[k]);
     }
+  }
+}
+
+// Transforms `points` values in `in`, with `spare` as scratch, and writes the last pass to `out`.
+void transform_column(const std::vector<Complex>& roots, int points, Column in, Column spare,
+                      const Column out) {
+  if (points == 1) out.put(0, in[0]);
+  for (int groups = 1; groups < points;) {
+    const int left = points / groups, radix = left % 3 == 0 ? 3 : left % 4 == 0 ? 4 : 2;
+    const auto step = radix == 4 ? pass<4> : radix == 2 ? pass<2> : pass<3>;
+    step(roots.data(), static_cast<int>(roots.size()) / left, groups, left / radix, in,
+         left == radix ? out : spare);
+    std::swap(in, spare);
+    groups *= radix;
   }
 }
 
@@ -71,14 +93,43 @@ Fourier::Fourier(int minimum_size) : roots_(smooth_size(minimum_size)) {
   for (int k = 0; k < size(); ++k) roots_[k] = Complex(std::polar(1.0, kTwoPi * k / size()));
 }
 
-void Fourier::transform(Matrix& data) const {
-  thread_local Matrix other;
-  other.reshape(data.rows(), data.cols());
-  for (int groups = 1; groups < size();) {
-    const int left = size() / groups, radix = left % 4 == 0 ? 4 : left % 2 == 0 ? 2 : 3;
-    (radix == 4 ? pass<4> : radix == 2 ? pass<2> : pass<3>)(roots_, groups, data, other);
-    std::swap(data, other);
-    groups *= radix;
+// The bins of each residue modulo a small number are a shorter transform of the folded samples. Taken one
+// vector of columns at a time, that one fits the first-level cache.
+void Fourier::transform(const Matrix& samples, std::span<const int> places, const Matrix* modulation,
+                        Matrix& spectrum) const {
+  const int residues = size() % 4 == 0 ? 4 : size() % 3 == 0 ? 3 : 1, points = size() / residues;
+  thread_local Matrix scratch, all_factors;
+  thread_local std::vector<int> all_folded;
+  const int count = samples.rows();
+  scratch.reshape(2 * points, Matrix::kPadding);
+  all_factors.reshape(residues, count);
+  all_folded.resize(count);
+  for (int n = 0; n < count; ++n) {
+    all_folded[n] = places[n] % points;
+    const Complex own = modulation ? std::conj((*modulation)(0, n)) : 1;
+    for (int r = 0, root = 0; r < residues; ++r, root += places[n]) {
+      if (root >= size()) root -= size();
+      const Complex turn = roots_[root];
+      all_factors.set(r, n,
+                      {own.real() * turn.real() - own.imag() * turn.imag(),
+                       own.real() * turn.imag() + own.imag() * turn.real()});
+    }
+  }
+  const int* const folded = all_folded.data();
+  const Column work{scratch.real(0), 2 * kLanes, kLanes}, spare{scratch.real(points), 2 * kLanes, kLanes};
+  spectrum.reshape(size(), samples.cols());
+  const std::ptrdiff_t stride = samples.row_stride(), plane = samples.padded_cols();
+  for (int col = 0; col < plane; col += kLanes) {
+    for (int r = 0; r < residues; ++r) {
+      const auto factors = row(all_factors, r);
+      for (int i = 0; i < points; ++i) work.put(i, {});
+      const float* in = samples.real(0) + col;
+      for (int n = 0; n < count; ++n, in += stride) {
+        const Lanes factor{splat(factors.re[n]), splat(factors.im[n])};
+        work.put(folded[n], multiply_add(factor, {load(in), load(in + plane)}, work[folded[n]]));
+      }
+      transform_column(roots_, points, work, spare, {spectrum.real(r) + col, residues * stride, plane});
+    }
   }
 }
 

@@ -22,7 +22,8 @@ BeamGrid::BeamGrid(const ArrayShape& array)
     : horizontal_(array.columns > 1 ? 2 * array.columns : 1), vertical_(array.rows > 1 ? 2 * array.rows : 1) {
   for (int i = 0; i < horizontal_; ++i)
     for (int j = 0; j < vertical_; ++j)
-      directions_.push_back({0, std::remainder(kTwoPi * i / horizontal_, kTwoPi), std::remainder(kTwoPi * j / vertical_, kTwoPi)});
+      directions_.push_back({0, std::remainder(kTwoPi * i / horizontal_, kTwoPi),
+                             std::remainder(kTwoPi * j / vertical_, kTwoPi)});
   panel_steering(array, directions_, steering_);
 }
 
@@ -45,7 +46,8 @@ void Periodogram::add(const Matrix& response, const std::vector<float>& weights)
 
 void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, const Matrix& spatial,
                         std::span<const float> strengths) {
-  static const float kLeastKept = getenv("KEPT") ? atof(getenv("KEPT")) : 0.05f, kNearBonus = getenv("BONUS") ? atof(getenv("BONUS")) : 1, kFullyNear = 0.3f;
+  constexpr float kLeastKept = 0.05f, kNearBonus = 1, kFullyNear = 0.3f;
+  constexpr double kSidelobes = 0.25;  // delays that no path's main lobe reaches need no correction
   thread_local Matrix delay_gram, gram, spectrum, by_delay, by_beam, mixing, explained;
   thread_local GainPosterior posterior;
   gram_matrix(delays, delay_gram);
@@ -60,13 +62,17 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
   for (std::size_t i = 0; i < bins_.size(); ++i) {
     by_delay.set_row(0, spectrum, bins_[i]);
     conjugate(by_delay);
-    scale_columns(posterior.covariance_root(), by_delay, mixing);
-    multiply_lower(mixing, by_beam, explained);
-    column_energies(explained, absorbed);
+    absorbed.assign(beams_.size(), 0);
+    if (energy(by_delay) > kSidelobes * band_.size() * band_.size()) {
+      scale_columns(posterior.covariance_root(), by_delay, mixing);
+      multiply_lower(mixing, by_beam, explained);
+      column_energies(explained, absorbed);
+    }
     float* __restrict out = powers_.data() + i * beams_.size();
     for (int b = 0; b < beams_.size(); ++b) {
       const float share = absorbed[b] / norm;
-      out[b] = (out[b] / std::max(1 - share, kLeastKept) - levels[b]) * (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
+      out[b] = (out[b] / std::max(1 - share, kLeastKept) - levels[b]) *
+               (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
     }
   }
 }

@@ -23,6 +23,26 @@ float largest_part(const Complex* values, std::ptrdiff_t count) {
 // A power of two near 1 / value, so that scaling by it is exact.
 float normalizer(float value) { return std::ldexp(1.0f, std::clamp(-std::ilogb(value), -126, 126)); }
 
+// channel(n, m) = gain * received(n, m) * reciprocals(0, n), and each antenna's energy, in one pass.
+void divide(const Complex* received, int antennas, float gain, const Matrix& reciprocals, Matrix& channel,
+            std::vector<float>& energies) {
+  const int subcarriers = reciprocals.cols();
+  antennas % Matrix::kPadding ? channel.reset(subcarriers, antennas) : channel.reshape(subcarriers, antennas);
+  energies.assign(antennas, 0);
+  const auto divide_row = [=](const float* __restrict in, Complex by, float* __restrict re,
+                              float* __restrict im, float* __restrict sums) {
+    for (int m = 0; m < antennas; ++m) {
+      const float x = gain * in[2 * m], y = gain * in[2 * m + 1];
+      sums[m] += x * x + y * y;
+      re[m] = x * by.real() - y * by.imag();
+      im[m] = x * by.imag() + y * by.real();
+    }
+  };
+  for (int n = 0; n < subcarriers; ++n, received += antennas)
+    divide_row(reinterpret_cast<const float*>(received), reciprocals(0, n), channel.real(n), channel.imag(n),
+               energies.data());
+}
+
 }  // namespace
 
 void Slot::load(const SlotBatch& batch, int index) {
@@ -30,12 +50,15 @@ void Slot::load(const SlotBatch& batch, int index) {
   const int subcarriers = batch.subcarriers, antennas = batch.antennas;
   const float peak = largest_part(batch.received_in(index), std::ptrdiff_t{subcarriers} * antennas);
   const float pilot_peak = largest_part(batch.pilots_in(index), subcarriers);
-  if (!std::isfinite(peak)) throw std::invalid_argument("received: expected finite values, got NaN or infinity");
-  if (!std::isfinite(pilot_peak)) throw std::invalid_argument("pilots: expected finite values, got NaN or infinity");
+  if (!std::isfinite(peak))
+    throw std::invalid_argument("received: expected finite values, got NaN or infinity");
+  if (!std::isfinite(pilot_peak))
+    throw std::invalid_argument("pilots: expected finite values, got NaN or infinity");
 
   thread_local Matrix divisors;
   thread_local std::vector<float> energies;
-  const float pilot_gain = pilot_peak > 0 ? normalizer(pilot_peak) : 1, gain = peak > 0 ? normalizer(peak) : 1;
+  const float pilot_gain = pilot_peak > 0 ? normalizer(pilot_peak) : 1,
+              gain = peak > 0 ? normalizer(peak) : 1;
   divisors.load(batch.pilots_in(index), 1, subcarriers, pilot_gain);
   column_energies(divisors, weights);
   const auto [weakest, strongest] = std::minmax_element(weights.begin(), weights.end());
@@ -44,8 +67,13 @@ void Slot::load(const SlotBatch& batch, int index) {
   const bool constant_modulus = *strongest < kConstantModulus * *weakest;
   const auto mean_weight = static_cast<float>(energy(divisors) / subcarriers);
 
-  channel.load(batch.received_in(index), subcarriers, antennas, gain);
-  column_energies(channel, energies);
+  float* __restrict re = divisors.real(0), * __restrict im = divisors.imag(0);
+  for (int n = 0; n < subcarriers; ++n) {
+    re[n] /= weights[n];
+    im[n] /= -weights[n];
+    weights[n] /= mean_weight;
+  }
+  divide(batch.received_in(index), antennas, gain, divisors, channel, energies);
   const float total = std::accumulate(energies.begin(), energies.end(), 0.0f);
   dead.clear();
   for (int m = 0; m < antennas; ++m) {
@@ -53,14 +81,6 @@ void Slot::load(const SlotBatch& batch, int index) {
     dead.resize(antennas);
     dead[m] = true;
   }
-
-  float *__restrict re = divisors.real(0), *__restrict im = divisors.imag(0);
-  for (int n = 0; n < subcarriers; ++n) {
-    re[n] /= weights[n];
-    im[n] /= -weights[n];
-    weights[n] /= mean_weight;
-  }
-  scale_rows(divisors, channel);
   if (constant_modulus) weights.clear();
   unit = peak > 0 ? static_cast<double>(pilot_gain) / gain : 0;
   pilot_power = mean_weight / (static_cast<double>(pilot_gain) * pilot_gain);

@@ -25,7 +25,8 @@ struct Background {
 inline Background measure_background(std::vector<float>& powers, double snapshots, float deviations) {
   const float level = median(powers), centre = std::cbrt(level);
   const auto one_below = powers.begin() + static_cast<std::ptrdiff_t>(powers.size() * 159 / 1000);
-  std::nth_element(powers.begin(), one_below, powers.begin() + static_cast<std::ptrdiff_t>(powers.size() / 2));
+  std::nth_element(powers.begin(), one_below,
+                   powers.begin() + static_cast<std::ptrdiff_t>(powers.size() / 2));
   const float least_spread = centre / static_cast<float>(3 * std::sqrt(snapshots));
   const float top = centre + deviations * std::max(centre - std::cbrt(*one_below), least_spread);
   return {level, top * top * top};

@@ -4,6 +4,7 @@
 #include <stdexcept>
 
 #include "ckmap/linalg.hpp"
+#include "linalg/block_product.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap {
@@ -65,7 +66,8 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
     for (int m = 0; m < antennas; ++m) covariance_.real(m)[m] += added;
     load += added;
     if (cholesky(assign(covariance_, factor_))) break;
-    if (!(added > 0) || !std::isfinite(added)) throw std::domain_error("the disturbance's covariance is not finite");
+    if (!(added > 0) || !std::isfinite(added))
+      throw std::domain_error("the disturbance's covariance is not finite");
   }
   invert_cholesky(factor_, matrix_);
   for (int m = 0; m < static_cast<int>(dead.size()); ++m)
@@ -88,9 +90,14 @@ void Whitener::assume(const Matrix& covariance) {
 }
 
 void Whitener::apply(const Matrix& samples, Matrix& whitened) const {
-  thread_local Matrix right;
-  assign(transposed(matrix_), right);
-  multiply(samples, right, whitened);
+  thread_local Matrix upper;
+  assign(transposed(matrix_), upper);
+  whitened.reshape(samples.rows(), upper.cols());
+  for (int col = 0; col < upper.cols(); col += Matrix::kPadding) {
+    const int end = col + Matrix::kPadding;
+    block_product(samples, upper, whitened, {0, samples.rows()}, {0, std::min(end, upper.rows())}, {col, end},
+                  Update::assign);
+  }
 }
 
 }  // namespace ckmap

@@ -4,12 +4,13 @@ import numpy as np
 
 from ckmap.construction import symptoms
 from ckmap.construction.settings import BuildSettings
-from ckmap.construction.units import Band, array_counts, normalized, silent_cell, without_silent_slots
+from ckmap.construction.units import Band, normalized, silent_cell, without_silent_slots
+from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, CellFlag, Paths, Recording
 
-# Converged when an iteration raises the log-likelihood by less than this for each slot.
-_TOLERANCE = 0.1
+# Converged when an iteration raises the log-likelihood by less than this for each slot. Going on fits noise.
+_TOLERANCE = 2.0
 _FEWEST_ITERATIONS = 5
 
 # A prior's standard deviation, in resolution cells, and the share of the paths that may have one.
@@ -45,7 +46,9 @@ def build_message_passing_cell(
         cell.start_greedily()
     iterations, converged = _iterate(cell, settings.iterations, received[0].size)
 
-    paths = band.paths_of(cell.points(), np.array(cell.powers()) * (amplitude / pilot_amplitude) ** 2, slots.array)
+    paths = band.paths_of(
+        cell.points(), np.array(cell.powers()) * (amplitude / pilot_amplitude) ** 2, slots.array
+    )
     flags = symptoms.of_paths(paths, band)
     if symptoms.shares_sequence(slots, band):
         flags |= CellFlag.PILOT_COLLISION
@@ -82,4 +85,6 @@ def _set_priors(cell: core.MessagePassing, band: Band, paths: Paths, num_paths: 
     resolutions = band.axis.resolution, 2 * np.pi / paths.array.columns, 2 * np.pi / paths.array.rows
     points = band.points_of(paths)
     strongest = np.argsort(-paths.powers, kind="stable")[: max(1, int(_PRIOR_SHARE * num_paths))]
-    cell.set_priors([points[path] for path in strongest], [(_PRIOR_WIDTH * width) ** -2 for width in resolutions])
+    cell.set_priors(
+        [points[path] for path in strongest], [(_PRIOR_WIDTH * width) ** -2 for width in resolutions]
+    )

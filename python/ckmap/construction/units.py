@@ -40,11 +40,6 @@ def wrap(radians: float | FloatArray, start: float | FloatArray) -> FloatArray:
     return np.asarray(np.mod(radians - start, 2 * np.pi) + start)
 
 
-def array_counts(array: AntennaArray) -> tuple[int, int, int]:
-    """Return an array as the kernels take it."""
-    return array.columns, array.rows, array.polarizations
-
-
 def without_silent_slots(recording: Recording) -> Recording | None:
     """Drop all-zero slots, which say nothing about the channel. None if no other is left."""
     heard = np.flatnonzero(recording.received.any(axis=(1, 2)))

@@ -13,6 +13,7 @@ from ckmap.model.checks import ComplexArray
 from ckmap.model.grid import CellIndex, cell_indices_of
 
 _SINGLE_RANGE = (1e-30, 1e30)
+_FEW_SLOTS = 32
 
 
 class Batch:
@@ -34,7 +35,9 @@ class Batch:
             np.empty((slots, antennas, antennas), np.complex64) if covariance else None,
         )
 
-    def estimate(self, kernel: core.Estimator, cell: core.PreparedCell, slots: list[int]) -> tuple[bool, bool]:
+    def estimate(
+        self, kernel: core.Estimator, cell: core.PreparedCell, slots: list[int]
+    ) -> tuple[bool, bool]:
         """Estimate some slots with one cell. Returns whether any was flagged, and whether all support it."""
         out = self.estimates
         return kernel.estimate(
@@ -101,11 +104,11 @@ def in_single_precision(signal: ComplexArray, name: str) -> ComplexArray:
 
 def cells_of(value: ArrayLike, slots: int, cell_size: float) -> list[CellIndex]:
     """Return the grid index of each slot's position. One position may stand for all slots."""
-    if slots == 1 and type(value) is np.ndarray and value.dtype == np.float64 and value.shape in ((2,), (1, 2)):
+    if slots <= _FEW_SLOTS and type(value) is np.ndarray and value.dtype == np.float64:
         # Simulators call slot by slot, and NumPy's general route would take a fifth of such a call.
-        x, y = value.ravel().tolist()
-        if abs(x) + abs(y) < 1e15 * cell_size:
-            return [(math.floor(x / cell_size), math.floor(y / cell_size))]
+        points = value.tolist() if value.shape == (slots, 2) else [value.tolist()] * slots
+        if value.shape in ((slots, 2), (2,)) and all(abs(x) + abs(y) < 1e15 * cell_size for x, y in points):
+            return [(math.floor(x / cell_size), math.floor(y / cell_size)) for x, y in points]
     positions = checks.as_positions(value, "positions")
     if len(positions) != slots and np.ndim(value) != 1:
         raise InputError(f"positions: expected one for each of the {slots} slots, got {len(positions)}")

@@ -13,7 +13,9 @@ _FEWEST_CELLS = 4
 def prepare(kernel: core.Estimator, cell: Cell, *, self_fitted: bool = False) -> core.PreparedCell:
     """Return a cell as the kernel takes it."""
     paths = cell.paths
-    return kernel.prepare(paths.delays, paths.spatial_frequencies, paths.powers, cell.diffuse_power, self_fitted)
+    return kernel.prepare(
+        paths.delays, paths.spatial_frequencies, paths.powers, cell.diffuse_power, self_fitted
+    )
 
 
 class CellCache:

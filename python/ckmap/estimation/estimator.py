@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckmap.construction.units import array_counts
 from ckmap.estimation.batch import Batch, as_pilots, as_received, cells_of, in_single_precision
 from ckmap.estimation.cell_cache import CellCache
 from ckmap.estimation.fallback import Fallback
+from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import ChannelMap, CkmapWarning, Estimates, InputError, SlotFlag, checks, limits
 from ckmap.model.grid import CellIndex
@@ -65,7 +65,9 @@ class ChannelEstimator:
         if synchronize and method != "auto":
             raise InputError(f"synchronize=True: expected method 'auto', got {method!r}")
         if covariance_rule != "subspace" and method != "mmse-irc":
-            raise InputError(f"covariance_rule={covariance_rule!r}: expected method 'mmse-irc', got {method!r}")
+            raise InputError(
+                f"covariance_rule={covariance_rule!r}: expected method 'mmse-irc', got {method!r}"
+            )
         self._pilots = channel_map.subcarriers
         if pilot_subcarriers is not None:
             self._pilots = checks.as_subcarriers(pilot_subcarriers, "pilot_subcarriers")
@@ -174,7 +176,9 @@ class ChannelEstimator:
             [(slot, False) for slot in unmapped] + [(slot, True) for slot in mismatched],
         )
         if np.any(flags & SlotFlag.UNSYNCHRONIZED.value):
-            message = "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
+            message = (
+                "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
+            )
             warnings.warn(message, CkmapWarning, stacklevel=3)
 
 

@@ -14,6 +14,7 @@ from ckmap.model.grid import CellIndex
 
 _NEIGHBOURS = ((-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 _ABOUT_THE_SIGNAL = SlotFlag.NO_SIGNAL | SlotFlag.DEAD_ANTENNA
+_PATHS_OF_ONE_SLOT = 30  # more cost time and gain little beside the diffuse part
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,6 @@ class Fallback:
             subcarrier_spacing=self.channel_map.subcarrier_spacing,
             subcarriers=self.subcarriers,
         )
-        cell = prepare(self.untimed_kernel, fit_single_slot(recording), self_fitted=True)
+        cell = prepare(self.untimed_kernel, fit_single_slot(recording, _PATHS_OF_ONE_SLOT), self_fitted=True)
         trial.estimate(self.untimed_kernel, cell, [0])
         return trial
