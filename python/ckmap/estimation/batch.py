@@ -75,8 +75,8 @@ def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> ComplexArr
     received = checks.as_complex_array(value, "received", finite=False)
     if received.shape[-2:] != (subcarriers, antennas) or received.ndim > 3:
         raise InputError(
-            f"received: expected shape [slot, subcarrier, antenna] = [any, {subcarriers}, {antennas}] for the "
-            f"map's array and the pilot_subcarriers, got {received.shape}"
+            f"received: expected shape [slot, subcarrier, antenna] = [any, {subcarriers}, {antennas}] for "
+            f"the map's array and the pilot_subcarriers, got {received.shape}"
         )
     if not received.size:
         raise InputError("received: expected at least one slot, got none")

@@ -32,8 +32,8 @@ class ChannelEstimator:
 
     Args:
         channel_map: from `build_map` or `load_map`.
-        method: "auto" adds a diffuse part to the map's paths, and falls back on neighbouring cells or on no map
-            at all. "mmse-irc" is the paper's estimator, which stays in the span of the cell's paths.
+        method: "auto" adds a diffuse part to the map's paths, and falls back on neighbouring cells or on
+            no map. "mmse-irc" is the paper's estimator, which stays in the span of the cell's paths.
         threads: how many slots are estimated at once.
         synchronize: search each slot's timing offset, up to 1 microsecond either way ("auto" only).
             The estimate includes the offset, as the equaliser needs it.
@@ -42,6 +42,8 @@ class ChannelEstimator:
         covariance_rule: where "mmse-irc" samples the interference: outside the user's delay "subspace", or on
             the paper's quiet "delay-taps".
     """
+
+    _cells: CellCache
 
     def __init__(
         self,

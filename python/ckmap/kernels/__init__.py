@@ -1,7 +1,7 @@
 """The C++ kernels, one by one.
 
-Bessel ratios, beliefs and the denoiser compute in double precision. Kernels on vectors and matrices compute in
-single precision, as they do inside the builders and estimators.
+Bessel ratios, beliefs and the denoiser compute in double precision. Kernels on vectors and matrices compute
+in single precision, as they do inside the builders and estimators.
 """
 
 from ckmap.kernels.gains import Denoised, Gaussians, denoise_block, update_gains

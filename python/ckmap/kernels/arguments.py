@@ -42,8 +42,8 @@ def require_shape(values: NDArray[Any], name: str, shape: tuple[int | str, ...])
         raise InputError(f"{name}: expected shape [{', '.join(map(str, shape))}], got {values.shape}")
 
 
-def scale_of(values: ComplexArray) -> float:
-    """Return the largest magnitude, or one. Dividing by it brings any input within single precision's range."""
+def scale_of(values: NDArray[Any]) -> float:
+    """Return the largest magnitude, or one. Dividing by it brings any input within single precision."""
     return float(np.abs(values).max(initial=0)) or 1.0
 
 

@@ -66,7 +66,8 @@ def denoise_block(
         incoming: [path] means and variances of the messages from the likelihood.
         power: the variance of a gain if the interferer is on.
         sparsity: the probability that it is on, the paper's lambda.
-        previous: the extrinsic messages to keep where the new variance would be negative. Default: CN(0, power).
+        previous: the extrinsic messages to keep where a new variance would be negative.
+            Default: CN(0, power).
     """
     means, variances = _gaussians(incoming, "incoming", "path")
     power = arguments.real_number(power, "power", *_VARIANCE_RANGE)

@@ -53,8 +53,7 @@ def expected_steering(mean: ArrayLike, concentration: ArrayLike, size: int) -> C
         raise InputError(
             f"mean: expected a shape like concentration's {ratios.shape[:-1]}, got {means.shape}"
         ) from None
-    steering: ComplexArray = ratios * np.exp(-1j * means[..., None] * np.arange(size))
-    return steering
+    return np.asarray(ratios * np.exp(-1j * means[..., None] * np.arange(size)), np.complex128)
 
 
 def fit_von_mises(coefficients: ArrayLike, start: float | None = None) -> VonMises:
