@@ -13,8 +13,9 @@ from ckmap.io.containers import PathLike, detect_format, open_container, reporti
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.stored_rows import CHECKSUM_BLOCK, StoredRows, block_checksums, verify
 from ckmap.model import AntennaArray, ChannelMap, FileFormatError, InputError, checks, limits
-from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column, Rows
+from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column
 from ckmap.model.channel_map import table_of
+from ckmap.model.rows import Rows
 
 FORMAT_NAME = "ckmap-map"
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from ckmap.model.cell import Cell
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CellIndex, CellLookup
 from ckmap.model.paths import Paths
+from ckmap.model.rows import Rows, Run, join
 
 
 class Column(NamedTuple):
@@ -46,12 +47,6 @@ COLUMNS = {
 }
 # Cells differ in how many entries they have in these groups. Each maps to a column that counts them.
 RAGGED_GROUPS = {"paths": "delays", "interferers": "interferer_activity"}
-
-
-class Rows(Protocol):
-    """An array, or a stand-in that reads slices of one from a file."""
-
-    def __getitem__(self, rows: slice, /) -> NDArray[Any]: ...
 
 
 class CellTable:
@@ -109,10 +104,14 @@ class CellTable:
 
     def entries(self, name: str, start: int, stop: int) -> NDArray[Any]:
         """Return what the rows from `start` up to `stop` hold in a column."""
-        bounds = self.offsets.get(COLUMNS[name].group)
-        return self.columns[name][
-            slice(start, stop) if bounds is None else slice(bounds[start], bounds[stop])
-        ]
+        values, first, end = self.run(name, start, stop)
+        return values[first:end]
+
+    def run(self, name: str, start: int, stop: int) -> Run:
+        """Return where those entries are, without reading them."""
+        if (bounds := self.offsets.get(COLUMNS[name].group)) is not None:
+            start, stop = int(bounds[start]), int(bounds[stop])
+        return self.columns[name], start, stop
 
     def paths(self, row: int, array: AntennaArray) -> Paths:
         """Unpack the paths of one row."""
@@ -144,7 +143,7 @@ def _gather(tables: list[CellTable], sources: IntArray, rows: IntArray) -> CellT
         (tables[sources[first]], int(rows[first]), int(rows[last - 1]) + 1)
         for first, last in zip([0, *breaks], [*breaks, len(rows)], strict=True)
     ]
-    columns = {name: np.concatenate([table.entries(name, *run) for table, *run in runs]) for name in COLUMNS}
+    columns = {name: join([table.run(name, *run) for table, *run in runs]) for name in COLUMNS}
     offsets = {}
     for group in RAGGED_GROUPS:
         counts = [np.diff(table.offsets[group][start : stop + 1]) for table, start, stop in runs]
