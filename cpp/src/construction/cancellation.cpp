@@ -88,7 +88,7 @@ Canceller::Report Canceller::cancel(const SlotBatch& batch, int index, Slot& slo
 
     double taken = 0;
     for (int k = 0; k < batch.interferers; ++k) {
-      taken += profiles.degrees_of_freedom(k + 1);
+      if (!profiles.shares_users_sequence(k + 1)) taken += profiles.degrees_of_freedom(k + 1);
       if (profiles.heard(k + 1)) report.activity[k] = 1;
     }
     report.collision |= profiles.collision();

@@ -19,7 +19,8 @@ DelayProfiles::DelayProfiles(const Axis& band, const Matrix& modulations)
       transmitters_(modulations.rows()),
       allowed_(at(transmitters_, 0), true),
       powers_(allowed_.size()),
-      spectra_(transmitters_) {
+      spectra_(transmitters_),
+      same_sequence_(transmitters_) {
   Matrix products(band.size(), transmitters_ * transmitters_);
   for (int n = 0; n < band.size(); ++n)
     for (int k = 0; k < transmitters_; ++k)
@@ -44,7 +45,7 @@ void DelayProfiles::share_coherent_delays() {
       for (int lag = 1; lag < size; ++lag)
         if (overlap(lag) > overlap(shift)) shift = lag;
       if (std::sqrt(overlap(shift)) < kCoherent * static_cast<float>(band_.size())) continue;
-      same_sequence_ |= k == 0;
+      if (k == 0) same_sequence_[j] = true;
       for (int bin = 0; bin < size; ++bin) {
         const int twin = band_.wrap_bin(bin - shift);
         allowed_[oddness(bin) <= oddness(twin) ? at(j, twin) : at(k, bin)] = false;
@@ -55,9 +56,9 @@ void DelayProfiles::share_coherent_delays() {
 
 bool DelayProfiles::collision() const {
   constexpr int kGuard = 2;
-  if (!same_sequence_) return false;
+  if (std::ranges::count(same_sequence_, true) == 0) return false;
   for (int k = 1; k < transmitters_; ++k)
-    if (!allowed_[at(k, 0)]) return true;
+    if (same_sequence_[k] && !allowed_[at(k, 0)]) return true;
   const auto strongest = *std::max_element(powers_.begin(), powers_.begin() + band_.grid_size());
   const float notable = std::max(kHeard / static_cast<float>(band_.size()), 1e-2f * strongest);
   for (int bin = 0; bin < band_.grid_size(); ++bin)
@@ -181,7 +182,22 @@ void DelayProfiles::learn(const Matrix& signal, int rounds) {
   solve();
 }
 
+// Other sequences scramble what is left of an interferer. The user's own does not, so it would pass for
+// paths.
+void DelayProfiles::widen_coherent_profiles() {
+  constexpr int kMargin = 2;
+  constexpr float kEmphasis = 100;
+  const std::vector<float> learned = powers_;
+  for (const auto [k, bin] : atoms_) {
+    for (int step = -kMargin; step <= kMargin && same_sequence_[k] && heard(k); ++step) {
+      const std::size_t i = at(k, bin + step);
+      if (allowed_[i]) powers_[i] = std::max(powers_[i], kEmphasis * learned[at(k, bin)]);
+    }
+  }
+}
+
 void DelayProfiles::separate(const Matrix& signal, Matrix& user, Matrix& residual) {
+  widen_coherent_profiles();
   for (int k = 0; k < transmitters_; ++k) correlate(signal, k, spectra_[k]);
   solve();
   assign(signal, residual);

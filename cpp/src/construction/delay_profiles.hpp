@@ -22,6 +22,7 @@ class DelayProfiles {
   /// The dimensions of the band that a transmitter takes.
   double degrees_of_freedom(int transmitter) const;
   bool heard(int transmitter) const;
+  bool shares_users_sequence(int transmitter) const { return same_sequence_[transmitter]; }
   /// True if the user reaches delays at which an interferer's shifted copy of its sequence takes over.
   bool collision() const;
 
@@ -31,6 +32,7 @@ class DelayProfiles {
   };
 
   void share_coherent_delays();
+  void widen_coherent_profiles();
   void correlate(const Matrix& signal, int transmitter, Matrix& spectrum) const;
   bool add_peaks(const Matrix& residual);
   void solve();
@@ -51,7 +53,7 @@ class DelayProfiles {
   GainPosterior posterior_;
   Matrix gains_, dictionary_;
   float noise_ = 0;
-  bool same_sequence_ = false;
+  std::vector<bool> same_sequence_;  // as the user's, per transmitter
 };
 
 }  // namespace ckmap

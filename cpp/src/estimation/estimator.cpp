@@ -23,9 +23,10 @@ class AdaptiveSolve {
       solve();
       if (mismatched() && !cell_.points.empty()) retry_with_offset();
     }
-    if (mismatched()) report.flags |= slot_flag::kMapMismatch;
-    report.supported =
-        !mismatched() && solver_.fit().signal - solver_.fit().unexplained > solver_.fit().doubt;
+    // Another cell's paths can fit by chance once shifted, so a slot that needed the shift stays in doubt.
+    const bool doubtful = mismatched() || (report.flags & slot_flag::kUnsynchronized);
+    if (doubtful) report.flags |= slot_flag::kMapMismatch;
+    report.supported = !doubtful && solver_.fit().signal - solver_.fit().unexplained > solver_.fit().doubt;
   }
 
   SlotReport report;
@@ -46,6 +47,7 @@ class AdaptiveSolve {
 
   void solve() {
     solve_with(cell_);
+    if (solver_.mark_deaf_antennas(slot_.dead)) solve_with(cell_);
     if (!solver_.has_missing_delays()) return;
     const Axis& band = cell_.context->band;
     DelaySubspace grown = cell_.subspace;
@@ -68,16 +70,18 @@ class AdaptiveSolve {
     const auto far = std::ranges::stable_partition(
         bins, [&](int bin) { return cell_.distance_to_paths(bin) < least_distance; });
     if (far.empty()) return;
-    DelaySubspace wider = cell_.subspace;
-    wider.include(band, far, 2);
-    Matrix coordinates;
-    wider.project(slot_.channel, coordinates);
-    std::vector<float> keep(wider.dimension(), 1);
-    std::fill_n(keep.begin(), cell_.subspace.dimension(), 0.0f);
-    const double both = energy(coordinates);
-    scale_rows(keep, coordinates);
-    if (energy(coordinates) < kStrong * both) return;
-    subtract_product(transposed(wider.basis()), coordinates, slot_.channel);
+    DelaySubspace distant(band);
+    distant.include(band, far, 2);
+    // The two subspaces are nearly orthogonal, so alternating projections soon reach the joint fit.
+    Matrix cleaned = slot_.channel, own, outside, copy;
+    for (int round = 0; round < 4; ++round) {
+      cell_.subspace.project(cleaned, own);
+      subtract_product(transposed(cell_.subspace.basis()), own, assign(cleaned, outside));
+      distant.project(outside, copy);
+      if (round == 0 && energy(copy) < kStrong * energy(own)) return;
+      subtract_product(transposed(distant.basis()), copy, cleaned);
+    }
+    slot_.channel = std::move(cleaned);
     bins.resize(bins.size() - far.size());
     report.flags |= slot_flag::kPilotCollision;
   }
@@ -184,6 +188,7 @@ SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch,
       solver.estimate_disturbance();
     }
     solver.solve_paths();
+    if (cell.points.empty()) adaptive.report.flags |= slot_flag::kMapMismatch;
   }
   SlotReport& report = adaptive.report;
   solver.synthesize(result);

@@ -85,6 +85,31 @@ bool SlotSolver::split_and_estimate_quickly(const PreparedCell& cell, const Slot
   return energy(whitener_.matrix()) * least < antennas;
 }
 
+bool SlotSolver::mark_deaf_antennas(std::vector<bool>& dead) {
+  const int antennas = coordinates_.cols(), directions = coordinates_.rows();
+  if (cell_->fills_band() || fit_.unexplained < fit_.doubt || 2 * fit_.unexplained > fit_.signal)
+    return false;
+  column_energies(coordinates_, energies_);
+  const auto mean = static_cast<float>(energy(coordinates_) / antennas);
+  if (std::ranges::min(energies_) > mean / 4) return false;
+
+  std::vector<float> expected;
+  scale_columns(cell_->delays, gains_, work_);
+  multiply(work_, cell_->spatial_rows, other_);
+  column_energies(other_, expected);
+  bool found = false;
+  for (int m = 0; m < antennas; ++m) {
+    const auto inside = static_cast<float>(directions);
+    const float noise = scatter_.real(m)[m] * inside / static_cast<float>(outside_.rows() - directions);
+    const float doubt = 3 * noise / std::sqrt(inside), level = std::min(expected[m], mean);
+    const bool deaf = energies_[m] - noise < 1.5f * doubt && level > 20 * doubt;
+    if (!deaf || (!dead.empty() && dead[m])) continue;
+    dead.resize(antennas);
+    dead[m] = found = true;
+  }
+  return found;
+}
+
 bool SlotSolver::has_missing_delays() {
   if (cell_->fills_band() || sample_power_ < kLeastDisturbance * slot_->power * outside_.cols()) return false;
   const Axis& band = cell_->context->band;

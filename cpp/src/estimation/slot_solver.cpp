@@ -54,6 +54,8 @@ void SlotSolver::solve_paths() {
   const double expected = cell_->description.diffuse_power > 0 ? cell_->diffuse_share * nominal_power() : 0;
   model_error_ = std::max(excess / (1.0 * cell_->context->band.size() * residual_.cols()), expected);
   model_error_ += kEstimatedCovarianceCost * posterior_variance_;
+  // Without paths the user cannot be told from the disturbance, so all that was received bounds the error.
+  if (cell_->points.empty()) model_error_ = slot_->power;
 }
 
 // The map's power, unless the slot's is plainly another: power control and gain settings change it.

@@ -29,6 +29,8 @@ class SlotSolver {
   /// The slot's offset within `range` of zero. With `coarse`, the user's own signal counts as disturbance,
   /// since it may lie anywhere; otherwise Q must have been estimated.
   TimingEstimate search_offset(double range, bool coarse);
+  /// After a solve: marks antennas that hold noise alone where the paths expect a signal. True if it did.
+  bool mark_deaf_antennas(std::vector<bool>& dead);
   /// Whether the slot holds a signal outside the cell's window.
   bool has_missing_delays();
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ckmap.construction import symptoms
 from ckmap.construction.settings import BuildSettings
-from ckmap.construction.units import Band, normalized, silent_cell, without_silent_slots
+from ckmap.construction.units import Band, informative_slots, normalized, silent_cell
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, CellFlag, Paths, Recording
@@ -22,10 +22,10 @@ def build_message_passing_cell(
     recording: Recording, settings: BuildSettings, rng: np.random.Generator, previous: Cell | None
 ) -> Cell:
     """Build one cell. The paths of `previous` become informative priors."""
-    slots = without_silent_slots(recording)
+    slots = informative_slots(recording)
     if slots is None:
         return silent_cell(recording)
-    band = Band(slots)
+    band = Band(slots.subcarriers, slots.subcarrier_spacing)
     received, amplitude = normalized(slots.received)
     pilots, pilot_amplitude = normalized(slots.pilots)
     listed = slots.interferer_pilots if settings.method == "message-passing" else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ckmap.construction import symptoms
 from ckmap.construction.settings import BuildSettings
-from ckmap.construction.units import Band, normalized, silent_cell, without_silent_slots
+from ckmap.construction.units import Band, informative_slots, normalized, silent_cell
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, CellFlag, Paths, Recording
@@ -33,10 +33,10 @@ def build_robust_cell(
     recording: Recording, settings: BuildSettings, rng: np.random.Generator, previous: Cell | None
 ) -> Cell:
     """Build one cell, starting from the paths of `previous`. The method draws nothing at random."""
-    slots = without_silent_slots(recording)
+    slots = informative_slots(recording)
     if slots is None:
         return silent_cell(recording)
-    band = Band(slots)
+    band = Band(slots.subcarriers, slots.subcarrier_spacing)
     fit, amplitude, power_unit = _start(slots, band)
     timing_range = min(_TIMING_RANGE_S / band.seconds_per_radian, np.pi / 2)
 
@@ -75,9 +75,9 @@ def build_robust_cell(
 
 def fit_single_slot(recording: Recording, num_paths: int) -> Cell:
     """Return just the paths of one slot, for an estimate without a map."""
-    if without_silent_slots(recording) is None:
+    if informative_slots(recording) is None:
         return silent_cell(recording)
-    band = Band(recording)
+    band = Band(recording.subcarriers, recording.subcarrier_spacing)
     fit, _, power_unit = _start(recording, band)
     _grow(fit, num_paths, None)
     return Cell(_paths(fit, band, recording, power_unit), 1, 0.0)

@@ -2,15 +2,23 @@
 
 import numpy as np
 
-from ckmap.construction.units import Band
+from ckmap.construction.units import Band, wrap
 from ckmap.model import CellFlag, Paths, Recording
+from ckmap.model.checks import FloatArray
 
 # Paths with less of the power than this do not count towards a channel's extent.
 _NOTABLE_SHARE = 0.005
 
-# Cyclic shifts in 5G are at least 1/12 of the pilots' period apart; echoes that late are weak.
-_SHIFT_GAP = 1 / 20
-_SHIFT_SHARE = 0.1
+# In periods of the pilots. Cyclic shifts in 5G are multiples of 1/8 or 1/12.
+_EMPTY_GAP = 1 / 20
+_SHIFT_STEP = 1 / 24
+_SHIFT_TOLERANCE = 1 / 160
+_BEYOND_ECHOES = 0.22
+_WRAPPED = -0.1
+
+# Shares of the power: what would harm the map, and what late echoes rarely reach.
+_HARMFUL_SHARE = 0.05
+_STRONG_SHARE = 0.25
 
 _COHERENT = 0.8
 _FEWEST_SUBCARRIERS = 12  # below this, unrelated sequences look coherent by chance
@@ -20,18 +28,42 @@ def of_paths(paths: Paths, band: Band) -> CellFlag:
     """Return the flags that follow from the paths alone."""
     if not len(paths) or not paths.powers.any():
         return CellFlag.NO_PATHS
+    flags = CellFlag.DELAY_AMBIGUITY if touches_aliases(paths, band) else CellFlag(0)
+    if _has_shifted_copy(*_notable_delays(paths, band), band.axis.stride):
+        flags |= CellFlag.PILOT_COLLISION
+    return flags
+
+
+def touches_aliases(paths: Paths, band: Band) -> bool:
+    """Whether the paths fill half of a comb's period of delays, or seem to have wrapped around it."""
+    if band.axis.stride == 1 or not paths.powers.any():
+        return False
+    periods, _ = _notable_delays(paths, band)
+    return bool(periods[0] < _WRAPPED or periods[-1] - min(periods[0], 0) > 0.5)
+
+
+def _notable_delays(paths: Paths, band: Band) -> tuple[FloatArray, FloatArray]:
+    """Return the delays in order, in periods of the pilots, and the share of the power up to each."""
     order = np.argsort(paths.delays)
     shares = paths.powers[order] / paths.powers.sum()
     notable = shares >= min(_NOTABLE_SHARE, shares.max())
-    periods = paths.delays[order][notable] / (2 * np.pi * band.seconds_per_radian)
-    flags = CellFlag(0)
-    if band.axis.stride > 1 and max(periods[-1], periods[-1] - periods[0]) > 0.5:
-        flags |= CellFlag.DELAY_AMBIGUITY
-    earlier = np.cumsum(shares)[notable][:-1]
-    gaps = np.diff(periods) * (1 if band.axis.stride <= 2 else 2 / band.axis.stride)
-    if np.any((gaps > _SHIFT_GAP) & (np.minimum(earlier, 1 - earlier) > _SHIFT_SHARE)):
-        flags |= CellFlag.PILOT_COLLISION
-    return flags
+    return paths.delays[order][notable] / (2 * np.pi * band.seconds_per_radian), np.cumsum(shares)[notable]
+
+
+def _has_shifted_copy(periods: FloatArray, cumulative_shares: FloatArray, stride: int) -> bool:
+    """Whether a second channel starts after an empty gap: too strong, late or well placed for an echo."""
+    # On a sparse comb, real echoes take up more of the period.
+    symbols = periods * min(1, 2 / stride)
+    shares = np.minimum(cumulative_shares, 1 - cumulative_shares)[:-1]
+    off_step = (
+        wrap((periods[1:] - periods[0]) * (2 * np.pi / _SHIFT_STEP), -np.pi) * _SHIFT_STEP / (2 * np.pi)
+    )
+    unlike_an_echo = (
+        (shares > _STRONG_SHARE)
+        | (symbols[1:] - symbols[0] > _BEYOND_ECHOES)
+        | (np.abs(off_step) < _SHIFT_TOLERANCE)
+    )
+    return bool(np.any((np.diff(symbols) > _EMPTY_GAP) & (shares > _HARMFUL_SHARE) & unlike_an_echo))
 
 
 def shares_sequence(recording: Recording, band: Band) -> bool:

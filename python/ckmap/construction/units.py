@@ -6,15 +6,15 @@ import numpy as np
 
 from ckmap.kernels.loader import core
 from ckmap.model import AntennaArray, Cell, CellFlag, Paths, Recording
-from ckmap.model.checks import ComplexArray, FloatArray
+from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 
 
 class Band:
     """The pilot subcarriers. The kernels take a delay as radians per step of the pilots' lattice."""
 
-    def __init__(self, recording: Recording) -> None:
-        self.axis = core.Axis(recording.subcarriers)
-        self.seconds_per_radian = 1 / (2 * np.pi * self.axis.stride * recording.subcarrier_spacing)
+    def __init__(self, subcarriers: IntArray, spacing: float) -> None:
+        self.axis = core.Axis(subcarriers)
+        self.seconds_per_radian = 1 / (2 * np.pi * self.axis.stride * spacing)
 
     def points_of(self, paths: Paths) -> list[list[float]]:
         """Return the paths as [path, (delay, u, v)] for the kernels."""
@@ -40,12 +40,18 @@ def wrap(radians: float | FloatArray, start: float | FloatArray) -> FloatArray:
     return np.asarray(np.mod(radians - start, 2 * np.pi) + start)
 
 
-def without_silent_slots(recording: Recording) -> Recording | None:
-    """Drop all-zero slots, which say nothing about the channel. None if no other is left."""
-    heard = np.flatnonzero(recording.received.any(axis=(1, 2)))
-    if len(heard) == recording.num_slots:
+def informative_slots(recording: Recording) -> Recording | None:
+    """Drop all-zero slots, and repeats, whose noise would pass for paths. None if no slot is left."""
+    kept: list[int] = []
+    by_sample: dict[bytes, list[int]] = {}
+    for slot, signal in enumerate(recording.received):
+        alike = by_sample.setdefault(signal.flat[:: max(signal.size // 16, 1)].tobytes(), [])
+        if signal.any() and not any(np.array_equal(signal, recording.received[other]) for other in alike):
+            alike.append(slot)
+            kept.append(slot)
+    if len(kept) == recording.num_slots:
         return recording
-    return recording.select(heard) if len(heard) else None
+    return recording.select(np.array(kept)) if kept else None
 
 
 def silent_cell(recording: Recording) -> Cell:

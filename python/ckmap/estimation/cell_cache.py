@@ -3,6 +3,8 @@
 from collections import OrderedDict
 from contextlib import suppress
 
+from ckmap.construction.symptoms import touches_aliases
+from ckmap.construction.units import Band
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, ChannelMap
 
@@ -25,9 +27,11 @@ class CellCache:
     race can do is prepare a cell twice.
     """
 
-    def __init__(self, kernel: core.Estimator, channel_map: ChannelMap) -> None:
+    def __init__(self, kernel: core.Estimator, channel_map: ChannelMap, band: Band) -> None:
         self.revision = channel_map.revision
+        self.found_aliases = False  # a cell was prepared whose paths the pilots' comb cannot keep apart
         self._kernel = kernel
+        self._band = band
         self._map = channel_map
         self._cells: OrderedDict[int, core.PreparedCell] = OrderedDict()
         self._largest = 1
@@ -40,7 +44,9 @@ class CellCache:
             self._cells.move_to_end(row)
             return self._cells[row]
         except KeyError:
-            cell = self._cells[row] = prepare(self._kernel, self._map.cell(row))
+            stored = self._map.cell(row)
+        self.found_aliases |= touches_aliases(stored.paths, self._band)
+        cell = self._cells[row] = prepare(self._kernel, stored)
         self._largest = max(self._largest, cell.bytes)
         with suppress(KeyError):
             while len(self._cells) > max(_MEMORY_BOUND // self._largest, _FEWEST_CELLS):

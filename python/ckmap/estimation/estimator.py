@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ckmap.construction.units import Band
 from ckmap.estimation.batch import Batch, as_pilots, as_received, cells_of, in_single_precision
 from ckmap.estimation.cell_cache import CellCache
 from ckmap.estimation.fallback import Fallback
@@ -21,6 +22,9 @@ COVARIANCE_RULES = ("subspace", "delay-taps")
 
 _MAX_THREADS = 1024
 _SHARES_PER_THREAD = 4  # so that a thread that is held up does not hold up the call
+
+_ALIASES_WARNING = "the delay ambiguity of the pilot comb touches the map's paths: use a denser comb"
+_TIMING_WARNING = "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
 
 Job = TypeVar("Job")
 
@@ -76,7 +80,6 @@ class ChannelEstimator:
         self._outputs = self._pilots
         if output_subcarriers is not None:
             self._outputs = checks.as_subcarriers(output_subcarriers, "output_subcarriers")
-        self._stride = core.Axis(self._pilots).stride
         self._start_kernels()
 
     def estimate(
@@ -108,7 +111,7 @@ class ChannelEstimator:
             covariance=return_covariance,
         )
         if self._cells.revision != self._map.revision:
-            self._cells = CellCache(self._kernel, self._map)
+            self._empty_cache()
         groups: dict[int, list[int]] = {}
         for slot, index in enumerate(indices):
             groups.setdefault(self._map.row_of(index), []).append(slot)
@@ -124,6 +127,9 @@ class ChannelEstimator:
             checks.check_finite(signal, "received")
             checks.as_pilots(pilots, slots, len(self._pilots))
             raise InputError(str(error)) from None
+        if self._cells.found_aliases:
+            self._cells.found_aliases = False
+            warnings.warn(_ALIASES_WARNING, CkmapWarning, stacklevel=2)
         return batch.estimates if signal.dtype == np.complex64 else _in_double_precision(batch.estimates)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -147,7 +153,10 @@ class ChannelEstimator:
         self._antennas = self._map.array.num_antennas
         self._untimed_kernel = kernel(False)
         self._kernel = kernel(True) if self._synchronize else self._untimed_kernel
-        self._cells = CellCache(self._kernel, self._map)
+        self._empty_cache()
+
+    def _empty_cache(self) -> None:
+        self._cells = CellCache(self._kernel, self._map, Band(self._pilots, self._map.subcarrier_spacing))
 
     def _shares(self, groups: dict[int, list[int]], slots: int) -> list[tuple[int, list[int]]]:
         """Split the cells' groups of slots so that all threads have work."""
@@ -170,6 +179,8 @@ class ChannelEstimator:
 
     def _follow_up(self, batch: Batch, indices: list[CellIndex], unmapped: list[int]) -> None:
         """Rescue the slots that their cell did not serve, and warn about what an option would mend."""
+        if self._method != "auto":
+            return
         flags = batch.estimates.flags
         mismatched = np.flatnonzero(flags & SlotFlag.MAP_MISMATCH.value).tolist()
         fallback = Fallback(self._map, self._cells, self._kernel, self._untimed_kernel, self._pilots)
@@ -177,11 +188,9 @@ class ChannelEstimator:
             lambda job: fallback.rescue(batch, job[0], indices[job[0]], mapped=job[1]),
             [(slot, False) for slot in unmapped] + [(slot, True) for slot in mismatched],
         )
-        if np.any(flags & SlotFlag.UNSYNCHRONIZED.value):
-            message = (
-                "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
-            )
-            warnings.warn(message, CkmapWarning, stacklevel=3)
+        # An outdated map fits the odd slot once shifted; timing offsets explain most mismatches.
+        if 2 * np.count_nonzero(flags & SlotFlag.UNSYNCHRONIZED.value) > len(mismatched):
+            warnings.warn(_TIMING_WARNING, CkmapWarning, stacklevel=3)
 
 
 def _in_double_precision(estimates: Estimates) -> Estimates:

@@ -38,8 +38,9 @@ class Fallback:
         trial = self._without_map(batch, slot)
         # A map that is only partly outdated can still beat starting afresh.
         if not mapped or trial.estimates.error_variance[0] < out.error_variance[slot]:
+            unsynchronized = out.flags[slot] & SlotFlag.UNSYNCHRONIZED.value
             batch.adopt(slot, trial)
-            out.flags[slot] &= int(_ABOUT_THE_SIGNAL)
+            out.flags[slot] = (out.flags[slot] & _ABOUT_THE_SIGNAL.value) | unsynchronized
         out.flags[slot] |= int(cause)
         if out.timing_offsets is not None:
             out.timing_offsets[slot] = np.nan
