@@ -21,8 +21,8 @@ T* output_of(const py::array& array, const char* name, std::initializer_list<py:
 }
 
 Estimator make_estimator(const ArrayCounts& array, double spacing, const Array<std::int64_t>& pilots,
-                         const Array<std::int64_t>& outputs, bool diffuse, bool delay_taps,
-                         bool synchronize) {
+                         const Array<std::int64_t>& outputs, bool diffuse, bool delay_taps, bool synchronize,
+                         bool exact) {
   require_shape(pilots, "pilot_subcarriers", {kAny});
   require_shape(outputs, "output_subcarriers", {kAny});
   const auto copy = [](std::span<const std::int64_t> values) {
@@ -30,7 +30,8 @@ Estimator make_estimator(const ArrayCounts& array, double spacing, const Array<s
   };
   return Estimator({to_array_shape(array), spacing, copy(values_of(pilots)), copy(values_of(outputs)),
                     diffuse ? Method::automatic : Method::mmse_irc,
-                    delay_taps ? CovarianceRule::delay_taps : CovarianceRule::subspace, synchronize});
+                    delay_taps ? CovarianceRule::delay_taps : CovarianceRule::subspace, synchronize,
+                    exact ? 1e-11f : EstimatorSettings().truncation});
 }
 
 CellHandle prepare(const Estimator& estimator, const Array<double>& delays, const Array<double>& frequencies,
@@ -105,7 +106,9 @@ void bind_estimation(pybind11::module_& module) {
     return bytes_of(*self.cell);
   });
   py::class_<Estimator>(module, "Estimator")
-      .def(py::init(&make_estimator))
+      .def(py::init(&make_estimator), py::arg("array"), py::arg("subcarrier_spacing"),
+           py::arg("pilot_subcarriers"), py::arg("output_subcarriers"), py::arg("diffuse"),
+           py::arg("delay_taps"), py::arg("synchronize"), py::arg("exact") = false)
       .def("prepare", &prepare)
       .def("estimate", &estimate)
       .def("estimate_with_covariance", &estimate_with_covariance);

@@ -46,6 +46,7 @@ struct EstimatorSettings {
   Method method = Method::automatic;
   CovarianceRule covariance_rule = CovarianceRule::subspace;
   bool synchronize = false;  ///< search each slot's timing offset, up to a microsecond either way
+  float truncation = 1e-7f;  ///< the share of a path's energy that may lie outside the cell's delay subspace
 };
 
 /// Bits of SlotReport::flags, with the values of Python's ckmap.SlotFlag.

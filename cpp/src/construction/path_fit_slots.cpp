@@ -135,11 +135,11 @@ void PathFit::State::compress() {
         panel.dead.push_back(deaf[m] || (!slots[t].dead.empty() && slots[t].dead[m]));
       const auto level = static_cast<float>(energy(panel.coordinates) / size / band.size());
       panel.scale = std::max(level, kPrecisionFloor * slots[t].power);
-      update_whitener(panel);
     }
   }
   points.clear();
   powers.clear();
+  update_whiteners();
 }
 
 void PathFit::State::split_slot(int slot) {
@@ -157,16 +157,43 @@ void PathFit::State::split_slot(int slot) {
   }
 }
 
-// What the paths leave of the user counts as white noise: whitening by its colour would spend paths on
-// directions that hold little energy.
-void PathFit::State::update_whitener(Panel& panel) const {
+// With no room outside the window, the residual is the only sample of the disturbance. The disturbance is
+// flat in delay, so what the residuals hold above twice their quietest delays is the user's.
+float PathFit::State::users_share_of_residual() const {
+  const auto [first, last] = std::ranges::minmax(band.positions());
+  std::vector<float> taper, profile(band.grid_size()), powers;
+  for (const double position : band.positions())
+    taper.push_back(
+        static_cast<float>(std::pow(std::sin(kTwoPi / 2 * (position - first + 1) / (last - first + 2)), 2)));
+  Matrix samples, spectrum;
+  for (const Panel& panel : panels) {
+    scale_rows(taper, assign(transposed(panel.residual), samples));
+    band.analyze(samples, spectrum);
+    row_energies(spectrum, powers);
+    const float total = std::accumulate(powers.begin(), powers.end(), 1e-30f);
+    for (int bin = 0; bin < band.grid_size(); ++bin) profile[bin] += powers[bin] / total;
+  }
+  std::ranges::sort(profile);
+  const float mean = static_cast<float>(panels.size()) / static_cast<float>(band.grid_size());
+  return std::max(1 - 2 * profile[profile.size() / 4] / mean, 0.0f);
+}
+
+// What the paths leave of the user counts as white noise: whitening by its colour would hide it from the
+// search, and spend paths on directions that hold little energy.
+void PathFit::State::update_whiteners() {
+  const float share = outside_samples() == 0 ? users_share_of_residual() : 0;
+  for (Panel& panel : panels) update_whitener(panel, share);
+}
+
+void PathFit::State::update_whitener(Panel& panel, float users_share) const {
   thread_local Matrix samples, scatter;
   const float floor = kPrecisionFloor * slots[panel.slot].power;
   if (outside_samples() == 0) {
-    assign(transposed(panel.residual), samples);
-    spatial_scatter(samples, scatter);
+    spatial_scatter(assign(transposed(panel.residual), samples), scatter);
+    scale(scatter, 1 - users_share);
+    const auto level = static_cast<float>(energy(samples) / band.size() / array.panel_size());
     const double fitted = std::min(1.0 * num_paths() / array.panel_size(), band.size() / 2.0);
-    return panel.whitener.estimate(scatter, band.size() - fitted, floor, panel.dead);
+    return panel.whitener.estimate(scatter, band.size() - fitted, floor + users_share * level, panel.dead);
   }
   panel.whitener.estimate(panel.outside_scatter, outside_samples(), floor, panel.dead);
   multiply_lower(panel.whitener.matrix(), panel.residual, samples);
@@ -190,8 +217,8 @@ void PathFit::reweight() {
     panel.scale *= static_cast<float>(observed / (kInertia + solver.posterior().degrees_of_freedom()));
     panel.scale = std::max(panel.scale, 1e-3f * kPrecisionFloor * s.slots[panel.slot].power);
     assign(solver.residual(), panel.residual);
-    s.update_whitener(panel);
   }
+  s.update_whiteners();
 }
 
 std::vector<double> PathFit::window() const {

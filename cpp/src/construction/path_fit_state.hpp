@@ -22,7 +22,9 @@ struct PathFit::State {
   void compress();
   /// Splits a slot into its panels' coordinates and outside scatter.
   void split_slot(int slot);
-  void update_whitener(Panel& panel) const;
+  void update_whiteners();
+  void update_whitener(Panel& panel, float users_share) const;
+  float users_share_of_residual() const;
   /// Solves all panels for these paths and stores their residuals.
   FitStatistics evaluate(std::span<const PathPoint> at, std::span<const float> with_powers, bool with_slopes);
   /// Where the damped Gauss-Newton step leads.

@@ -9,11 +9,20 @@
 namespace ckmap {
 namespace {
 
+// Cyclic shifts are made from Zadoff-Chu sequences, whose phase has a constant second difference.
+bool is_zadoff_chu(std::span<const Complex> pilots) {
+  std::complex<double> total = 0;
+  for (std::size_t n = 2; n < pilots.size(); ++n)
+    total +=
+        std::polar(1.0, 1.0 * std::arg(pilots[n]) - 2 * std::arg(pilots[n - 1]) + std::arg(pilots[n - 2]));
+  return std::abs(total) > 0.8 * static_cast<double>(pilots.size());
+}
+
 // The default method's decisions about one slot.
 class AdaptiveSolve {
  public:
-  AdaptiveSolve(const PreparedCell& cell, Slot& slot, SlotSolver& solver)
-      : cell_(cell), slot_(slot), solver_(solver) {}
+  AdaptiveSolve(const PreparedCell& cell, std::span<const Complex> pilots, Slot& slot, SlotSolver& solver)
+      : cell_(cell), pilots_(pilots), slot_(slot), solver_(solver) {}
 
   void run() {
     if (cell_.context->settings.synchronize) {
@@ -53,7 +62,8 @@ class AdaptiveSolve {
     DelaySubspace grown = cell_.subspace;
     grow_to_fit(band, {&slot_, 1}, grown);
     std::vector<int> bins = grown.bins();
-    if (!mismatched() && solver_.fit().signal > solver_.fit().doubt && !cell_.description.self_fitted)
+    if (!mismatched() && solver_.fit().signal > solver_.fit().doubt && !cell_.description.self_fitted &&
+        is_zadoff_chu(pilots_))
       remove_shifted_copy(bins);
     widened_.emplace(cell_.context, cell_.description, bins);
     solve_with(*widened_);
@@ -63,10 +73,10 @@ class AdaptiveSolve {
   // sequence.
   void remove_shifted_copy(std::vector<int>& bins) {
     constexpr double kStrong = 0.05;
-    constexpr int kShiftsPerPeriod = 12;
+    constexpr int kGapsPerPeriod = 24;  // half the smallest shift of 5G
     const Axis& band = cell_.context->band;
     const int least_distance =
-        band.grid_size() * static_cast<int>(std::min<std::int64_t>(band.stride(), 4)) / kShiftsPerPeriod;
+        band.grid_size() * static_cast<int>(std::min<std::int64_t>(band.stride(), 4)) / kGapsPerPeriod;
     const auto far = std::ranges::stable_partition(
         bins, [&](int bin) { return cell_.distance_to_paths(bin) < least_distance; });
     if (far.empty()) return;
@@ -120,6 +130,7 @@ class AdaptiveSolve {
   }
 
   const PreparedCell& cell_;
+  std::span<const Complex> pilots_;
   Slot& slot_;
   SlotSolver& solver_;
   std::optional<PreparedCell> widened_;
@@ -179,7 +190,8 @@ SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch,
   if (slot.unit > kWidestScale || slot.unit < 1 / kWidestScale)
     throw std::invalid_argument("received: expected received / pilots between 1e-30 and 1e30 in magnitude");
 
-  AdaptiveSolve adaptive(cell, slot, solver);
+  AdaptiveSolve adaptive(cell, {batch.pilots_in(index), static_cast<std::size_t>(batch.subcarriers)}, slot,
+                         solver);
   if (settings().method == Method::automatic) {
     adaptive.run();
   } else {

@@ -105,7 +105,7 @@ void PreparedCell::choose_subspace(std::span<const int> extra_bins, const Matrix
     for (int step = -early; step <= late; ++step) bins.push_back(band.nearest_bin(point.delay) + step);
   subspace = DelaySubspace(band);
   subspace.include(band, close_gaps(band, bins, diffuse ? 4 * early : 0), 0, diffuse ? 1e-7f : 1e-2f);
-  subspace.include_vectors(steering, 1e-7f);
+  subspace.include_vectors(steering, context->settings.truncation);
   if (band.size() - subspace.dimension() < std::clamp(band.size() / 4, 1, 64)) subspace.complete();
 }
 

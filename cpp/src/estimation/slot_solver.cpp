@@ -95,8 +95,8 @@ void SlotSolver::solve_paths_and_diffuse() {
   // Uncertainty of a whitened energy: chance, and the calibration of Q.
   constexpr double kDeviations = 3, kCalibration = 0.08;
   // Paths fitted to this very slot also carry its noise in their three frequencies. Both figures are
-  // calibrated on TR 38.901 channels; the second is in units of the disturbance's power.
-  constexpr double kSelfFittedCost = 2, kHiddenRays = 20;
+  // calibrated on TR 38.901 channels; the second is a share of the disturbance in the subspace.
+  constexpr double kSelfFittedCost = 2, kHiddenShare = 0.03;
 
   // One transform whitens the disturbance and decorrelates the diffuse part across antennas.
   multiply_lower(whitener_.matrix(), cell_->diffuse_spatial, work_);
@@ -146,7 +146,7 @@ void SlotSolver::solve_paths_and_diffuse() {
       path_error + diffuse_error / (1.0 * cell_->context->band.size() * coordinates_.cols());
   // Rays too weak to show in this slot are lost whole. The map knows their total, if it is a map.
   const double entries_per_slot = 1.0 * cell_->context->band.size() * coordinates_.cols();
-  const double hidden = kHiddenRays * sample_power_ / coordinates_.cols() / entries_per_slot;
+  const double hidden = kHiddenShare * entries * sample_power_ / coordinates_.cols() / entries_per_slot;
   model_error_ = kEstimatedCovarianceCost * posterior_variance_;
   model_error_ += cell_->description.self_fitted ? kSelfFittedCost * path_error + hidden
                                                  : std::min(hidden, power * cell_->diffuse_share);

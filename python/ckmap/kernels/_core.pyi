@@ -115,7 +115,7 @@ class Estimator:
         diffuse: bool,
         delay_taps: bool,
         synchronize: bool,
-        /,
+        exact: bool = False,
     ) -> None: ...
     def prepare(
         self,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ckmap.kernels import arguments
 from ckmap.kernels.loader import core
-from ckmap.model import checks
+from ckmap.model import InputError, checks
 from ckmap.model.checks import ComplexArray, FloatArray
 
 _VARIANCE_RANGE = (1e-100, 1e100)
@@ -78,11 +78,16 @@ def denoise_block(
         means, variances, power, sparsity, *_gaussians(previous, "previous", len(means))
     )
     arguments.finite_result(np.concatenate([*posterior, *extrinsic]), "incoming")
-    return Denoised(activity, Gaussians(*posterior), Gaussians(*extrinsic))
+    # A block that is certainly off has no variance at all, which the other kernels would refuse.
+    message = Gaussians(extrinsic[0], np.clip(extrinsic[1], *_VARIANCE_RANGE))
+    return Denoised(activity, Gaussians(*posterior), message)
 
 
 def _gaussians(pair: tuple[ArrayLike, ArrayLike], name: str, count: int | str) -> Gaussians:
-    given_means, given_variances = pair
+    try:
+        given_means, given_variances = pair
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: expected a pair (means, variances), got {type(pair).__name__}") from None
     means = arguments.complex_values(given_means, f"{name} means", (count,))
     variances = arguments.real_values(given_variances, f"{name} variances", *_VARIANCE_RANGE)
     arguments.require_shape(variances, f"{name} variances", means.shape)

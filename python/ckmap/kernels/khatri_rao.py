@@ -52,12 +52,15 @@ def mmse_irc(
     checks.check_type(paths, "paths", Paths)
     limits.check_limit(len(paths), limits.MAX_PATHS, "paths", "paths")
     slot = arguments.complex_values(observed, "observed", ("subcarrier", paths.array.num_antennas))
+    checks.positive_int(len(slot), "observed", limits.MAX_SUBCARRIERS)
     indices = checks.as_subcarriers(range(len(slot)) if subcarriers is None else subcarriers, "subcarriers")
     arguments.require_shape(indices, "subcarriers", (len(slot),))
     disturbance = arguments.hermitian(covariance, "covariance", slot.shape[1])
     spacing = checks.positive_float(subcarrier_spacing, "subcarrier_spacing")
 
-    estimator = core.Estimator(array_counts(paths.array), spacing, indices, indices, False, False, False)
+    estimator = core.Estimator(
+        array_counts(paths.array), spacing, indices, indices, False, False, False, exact=True
+    )
     size, level = arguments.scale_of(slot), arguments.scale_of(disturbance)
     cell = estimator.prepare(paths.delays, paths.spatial_frequencies, paths.powers / level, 0.0, False)
     channel, variance = estimator.estimate_with_covariance(cell, slot / size, disturbance / level)
