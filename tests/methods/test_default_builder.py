@@ -124,9 +124,7 @@ def test_update_follows_a_cluster_that_dies_and_one_that_appears(scene, method):
     untouched = channel_map.cell_at((9, 1))
     estimator = ckmap.ChannelEstimator(channel_map)
     test = new.record(slots=3, seed=5)
-    assert (
-        estimator.estimate(test.received, test.pilots, test.positions).flags & ckmap.SlotFlag.MAP_MISMATCH
-    ).all()
+    assert ckmap.SlotFlag.MAP_MISMATCH in estimator.estimate(test.received, test.pilots, test.positions).flags
 
     channel_map.update(new.record(seed=2))
     paths = channel_map.paths_at((1, 1))

@@ -18,6 +18,8 @@ class GainPosterior {
   void factorize(const Matrix& gram, std::span<const float> prior_variances);
   /// `correlation` is the row Psi^H y, plus prior mean / prior variance where the priors have means.
   void solve(const Matrix& correlation);
+  /// The means [path, observation] of several observations, with their correlations as columns.
+  void solve_columns(const Matrix& correlations, Matrix& means) const;
 
   const Matrix& means() const { return means_; }
   const std::vector<float>& variances() const { return variances_; }

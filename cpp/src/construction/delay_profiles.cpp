@@ -98,7 +98,7 @@ bool DelayProfiles::add_peaks(const Matrix& residual) {
 }
 
 void DelayProfiles::solve() {
-  thread_local Matrix gram, correlation, half;
+  thread_local Matrix gram, correlation;
   std::vector<float> variances;
   atoms_.clear();
   for (int k = 0; k < transmitters_; ++k) {
@@ -123,8 +123,7 @@ void DelayProfiles::solve() {
     correlation.set_row(i, spectra_[atom.transmitter], atom.bin);
   }
   posterior_.factorize(gram, variances);
-  multiply_lower(posterior_.covariance_root(), correlation, half);
-  multiply(adjoint(posterior_.covariance_root()), half, gains_);
+  posterior_.solve_columns(correlation, gains_);
 }
 
 // MacKay's update. A strong atom keeps its neighbours alive, since rays fall between the bins.

@@ -4,19 +4,11 @@
 #include <stdexcept>
 
 #include "ckmap/linalg.hpp"
+#include "estimation/shifted_copy.hpp"
 #include "estimation/slot_solver.hpp"
 
 namespace ckmap {
 namespace {
-
-// Cyclic shifts are made from Zadoff-Chu sequences, whose phase has a constant second difference.
-bool is_zadoff_chu(std::span<const Complex> pilots) {
-  std::complex<double> total = 0;
-  for (std::size_t n = 2; n < pilots.size(); ++n)
-    total +=
-        std::polar(1.0, 1.0 * std::arg(pilots[n]) - 2 * std::arg(pilots[n - 1]) + std::arg(pilots[n - 2]));
-  return std::abs(total) > 0.8 * static_cast<double>(pilots.size());
-}
 
 // The default method's decisions about one slot.
 class AdaptiveSolve {
@@ -58,42 +50,13 @@ class AdaptiveSolve {
     solve_with(cell_);
     if (solver_.mark_deaf_antennas(slot_.dead)) solve_with(cell_);
     if (!solver_.has_missing_delays()) return;
-    const Axis& band = cell_.context->band;
+    const bool fits = !mismatched() && solver_.fit().signal > solver_.fit().doubt;
+    if (fits && !cell_.description.self_fitted && remove_shifted_copy(cell_, pilots_, slot_.channel))
+      report.flags |= slot_flag::kPilotCollision;
     DelaySubspace grown = cell_.subspace;
-    grow_to_fit(band, {&slot_, 1}, grown);
-    std::vector<int> bins = grown.bins();
-    if (!mismatched() && solver_.fit().signal > solver_.fit().doubt && !cell_.description.self_fitted &&
-        is_zadoff_chu(pilots_))
-      remove_shifted_copy(bins);
-    widened_.emplace(cell_.context, cell_.description, bins);
+    grow_to_fit(cell_.context->band, {&slot_, 1}, grown);
+    widened_.emplace(cell_.context, cell_.description, grown.bins());
     solve_with(*widened_);
-  }
-
-  // Beside a user that fits its map, a strong and distant echo is an interferer on a shift of the same
-  // sequence.
-  void remove_shifted_copy(std::vector<int>& bins) {
-    constexpr double kStrong = 0.05;
-    constexpr int kGapsPerPeriod = 24;  // half the smallest shift of 5G
-    const Axis& band = cell_.context->band;
-    const int least_distance =
-        band.grid_size() * static_cast<int>(std::min<std::int64_t>(band.stride(), 4)) / kGapsPerPeriod;
-    const auto far = std::ranges::stable_partition(
-        bins, [&](int bin) { return cell_.distance_to_paths(bin) < least_distance; });
-    if (far.empty()) return;
-    DelaySubspace distant(band);
-    distant.include(band, far, 2);
-    // The two subspaces are nearly orthogonal, so alternating projections soon reach the joint fit.
-    Matrix cleaned = slot_.channel, own, outside, copy;
-    for (int round = 0; round < 4; ++round) {
-      cell_.subspace.project(cleaned, own);
-      subtract_product(transposed(cell_.subspace.basis()), own, assign(cleaned, outside));
-      distant.project(outside, copy);
-      if (round == 0 && energy(copy) < kStrong * energy(own)) return;
-      subtract_product(transposed(distant.basis()), copy, cleaned);
-    }
-    slot_.channel = std::move(cleaned);
-    bins.resize(bins.size() - far.size());
-    report.flags |= slot_flag::kPilotCollision;
   }
 
   void advance(double by) {

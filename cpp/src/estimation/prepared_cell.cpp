@@ -175,7 +175,7 @@ void PreparedCell::shape_diffuse_part() {
 // A direction of the subspace continues to other subcarriers as the least-norm mixture of the window's
 // delays.
 void PreparedCell::prepare_interpolation() {
-  Matrix steering, coordinates, rows, gram, half, mixture;
+  Matrix steering, coordinates, rows, gram, mixture;
   delay_steering(context->output_positions, points, steering);
   output_delays = per_polarization(steering, context->settings.array.polarizations, false);
   if (context->settings.method != Method::automatic) return;
@@ -187,8 +187,8 @@ void PreparedCell::prepare_interpolation() {
   gram_matrix(rows, gram);
   GainPosterior inverse;
   inverse.factorize(gram, std::vector<float>(gram.rows(), 1e6f / static_cast<float>(context->band.size())));
-  multiply_lower(inverse.covariance_root(), coordinates, half);
-  multiply(adjoint(half), inverse.covariance_root(), mixture);
+  inverse.solve_columns(coordinates, rows);
+  assign(adjoint(rows), mixture);
   delay_steering(context->output_positions, grid, steering);
   multiply(steering, mixture, output_basis);
 }

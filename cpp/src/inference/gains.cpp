@@ -33,6 +33,12 @@ void GainPosterior::solve(const Matrix& correlation) {
   conjugate(means_);
 }
 
+void GainPosterior::solve_columns(const Matrix& correlations, Matrix& means) const {
+  thread_local Matrix half;
+  multiply_lower(root_, correlations, half);
+  multiply(adjoint(root_), half, means);
+}
+
 float GainPosterior::determination(int path) const {
   return std::max(1 - variances_[path] * prior_precisions_[path], 0.0f);
 }

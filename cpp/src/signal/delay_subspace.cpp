@@ -123,7 +123,7 @@ void DelaySubspace::split(const Slot& slot, Matrix& coordinates, Matrix& outside
     subtract_product(transposed(basis_), coordinates, outside);
     return;
   }
-  thread_local Matrix weighted, gram, correlation, half;
+  thread_local Matrix weighted, gram, correlation;
   thread_local GainPosterior fit;
   std::vector<float> roots(slot.weights);
   for (float& root : roots) root = std::sqrt(root);
@@ -133,8 +133,7 @@ void DelaySubspace::split(const Slot& slot, Matrix& coordinates, Matrix& outside
   gram_matrix(weighted, gram);
   fit.factorize(gram, std::vector<float>(dimension(), 1e12f));
   multiply(adjoint(weighted), outside, correlation);
-  multiply_lower(fit.covariance_root(), correlation, half);
-  multiply(adjoint(fit.covariance_root()), half, coordinates);
+  fit.solve_columns(correlation, coordinates);
   subtract_product(weighted, coordinates, outside);
 }
 

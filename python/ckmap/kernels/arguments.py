@@ -43,14 +43,22 @@ def require_shape(values: NDArray[Any], name: str, shape: tuple[int | str, ...])
 
 
 def scale_of(values: NDArray[Any]) -> float:
-    """Return the largest magnitude, or one. Dividing by it brings any input within single precision."""
-    return float(np.abs(values).max(initial=0)) or 1.0
+    """Return about the largest magnitude, or one. Dividing by it brings any input within single precision."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    return float(max(parts.max(initial=0), -parts.min(initial=0))) or 1.0
+
+
+def rescaled(values: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return values that single precision can square and sum, and what they were divided by."""
+    scale = scale_of(values)
+    return (values, 1.0) if 1e-3 < scale < 1e3 else (values.astype(np.complex128) / scale, scale)
 
 
 def hermitian(value: ArrayLike, name: str, size: int) -> ComplexArray:
     """Return a finite Hermitian matrix."""
     matrix = complex_values(value, name, (size, size))
-    if np.abs(matrix - matrix.conj().T).max(initial=0) > 1e-4 * scale_of(matrix):
+    asymmetry = matrix - matrix.conj().T
+    if asymmetry.any() and scale_of(asymmetry) > 1e-4 * scale_of(matrix):
         raise InputError(
             f"{name}: expected a Hermitian matrix, got one that differs from its conjugate transpose"
         )

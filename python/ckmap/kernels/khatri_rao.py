@@ -28,9 +28,10 @@ def khatri_rao_gram(
     limits.check_limit(delays.shape[1], 4 * limits.MAX_PATHS, "delay_vectors", "paths")
     spatial = arguments.complex_values(spatial_vectors, "spatial_vectors", ("antenna", delays.shape[1]))
     disturbance = arguments.hermitian(covariance, "covariance", len(spatial))
-    a, b, q = (arguments.scale_of(values) for values in (delays, spatial, disturbance))
-    gram = core.khatri_rao_gram(delays / a, spatial / b, disturbance / q).astype(np.complex128)
-    return arguments.finite_result(gram * (a * a * b * b / q), "covariance")
+    (delays, a), (spatial, b), (disturbance, q) = map(arguments.rescaled, (delays, spatial, disturbance))
+    gram = core.khatri_rao_gram(delays, spatial, disturbance).astype(np.complex128)
+    gram *= a * a * b * b / q
+    return arguments.finite_result(gram, "covariance")
 
 
 def mmse_irc(

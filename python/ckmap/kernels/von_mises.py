@@ -1,5 +1,6 @@
 """Von Mises beliefs about a path's delay or angle, and the steering vectors that they imply."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,12 @@ def fit_von_mises(coefficients: ArrayLike, start: float | None = None) -> VonMis
     # The kernel counts positions from the middle of its axis.
     padded = np.concatenate([np.zeros(size - 1), values])
     origin = None if start is None else arguments.real_number(start, "start", -1e6, 1e6)
-    return VonMises(*core.Axis(np.arange(len(padded))).fit_von_mises(padded, origin))
+    return VonMises(*_axis(len(padded)).fit_von_mises(padded, origin))
+
+
+@lru_cache(maxsize=8)
+def _axis(size: int) -> core.Axis:
+    return core.Axis(np.arange(size))
 
 
 def von_mises_product(first: tuple[float, float], second: tuple[float, float]) -> VonMises:
