@@ -124,7 +124,7 @@ def test_separates_a_listed_cyclic_shift(scene, run, shift):
     assert paths.powers[np.abs(paths.delays - 0.6e-6) > 0.7e-6].sum() < 1e-3
     assert scene.accuracy_db(channel_map) < -42
     nmse, result = run(channel_map, collided(scene, shift, seed=1, slots=4))
-    assert nmse < -20  # least squares has +6
+    assert nmse < -30
     assert (result.flags == SlotFlag.PILOT_COLLISION).all()
 
 

@@ -52,7 +52,7 @@ void learn_noise_shares(const Matrix& residual, std::span<const float> delay_pri
                         std::span<const float> spatial_prior, float least_scale, Matrix& noise_shares) {
   // The prior counts as this many determined entries, for the overall scale and for each factor.
   constexpr float kScaleInertia = 1, kFactorInertia = 4;
-  constexpr int kScaleRounds = 5, kFactorRounds = 2;
+  constexpr int kScaleRounds = 7, kFactorRounds = 2;
   thread_local Tally sums;
   thread_local std::vector<float> by_row, by_column, energies;
   const int rows = residual.rows(), cols = residual.cols();
@@ -64,7 +64,8 @@ void learn_noise_shares(const Matrix& residual, std::span<const float> delay_pri
     for (int m = 0; m < cols; ++m) by_column[m] = scale * spatial_prior[m];
     if (round == kScaleRounds) break;
     tally<true>(residual, by_row, by_column, sums);
-    scale = (scale * total(sums.observed) + kScaleInertia) / (total(sums.determined) + kScaleInertia);
+    scale = (scale * total(sums.observed) + kScaleInertia * least_scale) /
+            (total(sums.determined) + kScaleInertia);
     scale = std::max(scale, least_scale);
   }
 

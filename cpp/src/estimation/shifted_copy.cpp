@@ -15,7 +15,7 @@ bool is_zadoff_chu(std::span<const Complex> pilots) {
   return std::abs(total) > 0.8 * static_cast<double>(pilots.size());
 }
 
-// The main lobes, far from the paths, of what lies outside the cell's subspace.
+// The main lobes, far from the paths, of what lies outside the user's subspace.
 std::vector<int> distant_bins(const PreparedCell& cell, const Matrix& outside) {
   constexpr int kGapsPerPeriod = 24;  // half the smallest shift of 5G
   constexpr float kSidelobe = 0.03f;
@@ -40,17 +40,22 @@ bool remove_shifted_copy(const PreparedCell& cell, std::span<const Complex> pilo
   constexpr double kStrong = 0.05;
   constexpr int kMargin = 3;
   if (!is_zadoff_chu(pilots)) return false;
+  // The cell's own subspace has wide margins, which would hide part of the copy.
+  const Axis& band = cell.context->band;
+  std::vector<int> bins;
+  for (const PathPoint& point : cell.points) bins.push_back(band.nearest_bin(point.delay));
+  DelaySubspace user(band), distant(band);
+  user.include(band, bins, 1, 1e-3f);
   Matrix own, outside, vectors, gram, correlation, copy;
   const auto keep_outside = [&](Matrix& columns) {
-    cell.subspace.project(columns, own);
-    subtract_product(transposed(cell.subspace.basis()), own, columns);
+    user.project(columns, own);
+    subtract_product(transposed(user.basis()), own, columns);
   };
   keep_outside(assign(channel, outside));
-  DelaySubspace distant(cell.context->band);
-  distant.include(cell.context->band, distant_bins(cell, outside), kMargin, 1e-6f);
+  distant.include(band, distant_bins(cell, outside), kMargin, 1e-6f);
   distant.project(outside, copy);
   // A flat disturbance would put its share of the dimensions there; a copy puts in most of what is outside.
-  const double share = 1.0 * distant.dimension() / (channel.rows() - cell.subspace.dimension());
+  const double share = 1.0 * distant.dimension() / (channel.rows() - user.dimension());
   if (energy(copy) < kStrong * energy(own) || energy(copy) <= 2 * share * energy(outside)) return false;
 
   // Fitted to what lies outside the user's subspace, the copy is also known inside it, where its sidelobes
@@ -58,7 +63,7 @@ bool remove_shifted_copy(const PreparedCell& cell, std::span<const Complex> pilo
   keep_outside(assign(transposed(distant.basis()), vectors));
   gram_matrix(vectors, gram);
   GainPosterior fit;
-  fit.factorize(gram, std::vector<float>(gram.rows(), 1e2f));
+  fit.factorize(gram, std::vector<float>(gram.rows(), 1e4f));
   multiply(adjoint(vectors), outside, correlation);
   fit.solve_columns(correlation, copy);
   subtract_product(transposed(distant.basis()), copy, channel);

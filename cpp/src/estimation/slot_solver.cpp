@@ -125,7 +125,7 @@ void SlotSolver::solve_paths_and_diffuse() {
     variance *= static_cast<float>(power) * (gains_.cols() ? cell_->diffuse_share : 1);
   // The paths' gains have absorbed the noise in the very directions where the diffuse part is strongest,
   // which hides a weak one. The map's own figure, if it has one, is therefore the least that is assumed.
-  const float least_scale = cell_->description.diffuse_power > 0 ? 1 : 0;
+  const float least_scale = cell_->description.diffuse_power > 0 ? 1 : 1e-4f;
   learn_noise_shares(residual_, delay_prior_, eigenvalues_, least_scale, noise_shares_);
   if (fit_.unexplained > fit_.doubt / 2) step_towards_joint_gains();
   multiply_entries(noise_shares_, residual_);

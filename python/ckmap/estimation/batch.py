@@ -14,6 +14,7 @@ from ckmap.model.grid import CellIndex, cell_indices_of
 
 _SINGLE_RANGE = (1e-30, 1e30)
 _FEW_SLOTS = 32
+_SINGLE = np.dtype(np.complex64)
 
 
 class Batch:
@@ -70,9 +71,15 @@ class Batch:
                 values[slot] = getattr(trial.estimates, name)[0]
 
 
+def _as_complex(value: ArrayLike, name: str) -> ComplexArray:
+    if type(value) is np.ndarray and value.dtype is _SINGLE and value.flags.aligned:
+        return value
+    return checks.as_complex_array(value, name, finite=False)
+
+
 def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> ComplexArray:
     """Return [slot, subcarrier, antenna]. The kernel finds NaN and infinity as it reads."""
-    received = checks.as_complex_array(value, "received", finite=False)
+    received = _as_complex(value, "received")
     if received.shape[-2:] != (subcarriers, antennas) or received.ndim > 3:
         raise InputError(
             f"received: expected shape [slot, subcarrier, antenna] = [any, {subcarriers}, {antennas}] for "
@@ -85,7 +92,7 @@ def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> ComplexArr
 
 def as_pilots(value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
     """Return [slot, subcarrier]. The kernel finds zeros, NaN and infinity as it reads."""
-    pilots = checks.as_complex_array(value, "pilots", finite=False)
+    pilots = _as_complex(value, "pilots")
     if pilots.shape == shape:
         return pilots
     return pilots[None] if (1, *pilots.shape) == shape else checks.as_pilots(pilots, shape[0], shape[1])
@@ -93,7 +100,7 @@ def as_pilots(value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
 
 def in_single_precision(signal: ComplexArray, name: str) -> ComplexArray:
     """Return the signal as contiguous complex64, which must be able to hold it."""
-    if signal.dtype == np.complex64:
+    if signal.itemsize == _SINGLE.itemsize:
         return np.ascontiguousarray(signal)
     parts = np.ascontiguousarray(signal).view(np.float64)
     peak = max(parts.max(), -parts.min())
@@ -106,9 +113,15 @@ def cells_of(value: ArrayLike, slots: int, cell_size: float) -> list[CellIndex]:
     """Return the grid index of each slot's position. One position may stand for all slots."""
     if slots <= _FEW_SLOTS and type(value) is np.ndarray and value.dtype == np.float64:
         # Simulators call slot by slot, and NumPy's general route would take a fifth of such a call.
-        points = value.tolist() if value.shape == (slots, 2) else [value.tolist()] * slots
-        if value.shape in ((slots, 2), (2,)) and all(abs(x) + abs(y) < 1e15 * cell_size for x, y in points):
-            return [(math.floor(x / cell_size), math.floor(y / cell_size)) for x, y in points]
+        shape, reach = value.shape, 1e15 * cell_size
+        points = value.tolist() if shape == (slots, 2) else [value.tolist()] * slots if shape == (2,) else []
+        indices = [
+            (math.floor(x / cell_size), math.floor(y / cell_size))
+            for x, y in points
+            if abs(x) + abs(y) < reach
+        ]
+        if len(indices) == slots:
+            return indices
     positions = checks.as_positions(value, "positions")
     if len(positions) != slots and np.ndim(value) != 1:
         raise InputError(f"positions: expected one for each of the {slots} slots, got {len(positions)}")

@@ -101,7 +101,8 @@ class ChannelEstimator:
         """
         signal = as_received(received, len(self._pilots), self._antennas)
         slots = len(signal)
-        limits.check_signal_size(slots, len(self._outputs), self._antennas, "estimates")
+        if slots > 1:
+            limits.check_signal_size(slots, len(self._outputs), self._antennas, "estimates")
         indices = cells_of(positions, slots, self._map.cell_size)
         batch = Batch(
             in_single_precision(signal, "received"),
@@ -120,7 +121,7 @@ class ChannelEstimator:
             self._map.paths_at(checks.as_positions(positions, "positions")[unmapped[0]])  # raises
 
         try:
-            if any(self._run(partial(self._estimate_group, batch), self._shares(groups, slots))) or unmapped:
+            if self._estimate_groups(batch, groups) or unmapped:
                 self._follow_up(batch, indices, unmapped)
         except ValueError as error:
             # The kernel knows that a value is bad; these checks know where.
@@ -130,7 +131,11 @@ class ChannelEstimator:
         if self._cells.found_aliases:
             self._cells.found_aliases = False
             warnings.warn(_ALIASES_WARNING, CkmapWarning, stacklevel=2)
-        return batch.estimates if signal.dtype == np.complex64 else _in_double_precision(batch.estimates)
+        return (
+            batch.estimates
+            if signal.itemsize == batch.received.itemsize
+            else _in_double_precision(batch.estimates)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         compiled = ("_kernel", "_untimed_kernel", "_cells")
@@ -158,12 +163,17 @@ class ChannelEstimator:
     def _empty_cache(self) -> None:
         self._cells = CellCache(self._kernel, self._map, Band(self._pilots, self._map.subcarrier_spacing))
 
-    def _shares(self, groups: dict[int, list[int]], slots: int) -> list[tuple[int, list[int]]]:
-        """Split the cells' groups of slots so that all threads have work."""
+    def _estimate_groups(self, batch: Batch, groups: dict[int, list[int]]) -> bool:
+        """Estimate each row's slots with that cell of the map. Returns whether any slot was flagged."""
+        kernel, cells = self._kernel, self._cells
         if self._threads == 1:
-            return list(groups.items())
-        size = -(-slots // (self._threads * _SHARES_PER_THREAD))
-        return [(row, own[i : i + size]) for row, own in groups.items() for i in range(0, len(own), size)]
+            flagged = False
+            for row, own in groups.items():
+                flagged |= batch.estimate(kernel, cells[row], own)[0]
+            return flagged
+        size = -(-len(batch.received) // (self._threads * _SHARES_PER_THREAD))
+        shares = [(row, own[i : i + size]) for row, own in groups.items() for i in range(0, len(own), size)]
+        return any(self._run(lambda share: batch.estimate(kernel, cells[share[0]], share[1])[0], shares))
 
     def _run(self, work: Callable[[Job], Any], jobs: Sequence[Job]) -> list[Any]:
         if self._threads == 1 or len(jobs) < 2:
@@ -173,9 +183,6 @@ class ChannelEstimator:
         # A pool for each call, since a pool that is kept does not survive a fork.
         with ThreadPoolExecutor(self._threads) as pool:
             return list(pool.map(work, jobs))
-
-    def _estimate_group(self, batch: Batch, group: tuple[int, list[int]]) -> bool:
-        return batch.estimate(self._kernel, self._cells[group[0]], group[1])[0]
 
     def _follow_up(self, batch: Batch, indices: list[CellIndex], unmapped: list[int]) -> None:
         """Rescue the slots that their cell did not serve, and warn about what an option would mend."""
