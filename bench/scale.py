@@ -117,8 +117,8 @@ def map_table(directory: Path, cell: ckmap.Recording, sizes: list[int]) -> None:
 def main() -> None:
     """Print both tables as Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recording-cells", type=int, nargs="*", default=[50, 500], metavar="N")
-    parser.add_argument("--map-cells", type=int, nargs="*", default=[100, 10**4, 10**5, 10**6], metavar="N")
+    parser.add_argument("--recording-cells", type=int, nargs="*", default=[30, 300], metavar="N")
+    parser.add_argument("--map-cells", type=int, nargs="*", default=[100, 10**6], metavar="N")
     parser.add_argument("--directory", type=Path, default=Path(), help="for the temporary files")
     args = parser.parse_args()
     cell = simulate(num_cells=1, seed=0).select(slice(14))
