@@ -39,8 +39,7 @@ def estimators(size: Size, stopwatch: Stopwatch) -> Table:
 
             calls["LMMSE", "Sionna"] = SionnaEstimator(train, test)
         for key, call in calls.items():
-            estimate = call()
-            (cost,) = stopwatch.costs([call], 1 if key[1] == "Sionna" else 11, TEST_SLOTS)
+            cost, estimate = stopwatch.cost_and_result(call, 1 if key[1] == "Sionna" else 11, TEST_SLOTS)
             error = error_db(estimate.channels if key[1] == "ckmap" else estimate, test.channels)
             results[key].append((*cost, irc_flop(size, len(cell.paths)) / cost.flop, error))
 
@@ -64,9 +63,8 @@ def builders(size: Size, stopwatch: Stopwatch) -> Table:
             ("default", "NumPy"): partial(numpy_builders.cancel_and_fit, train, size.paths),
         }
         for key, call in calls.items():
-            built = []
-            (cost,) = stopwatch.costs([lambda c=call, b=built: b.append(c())], 5 if key[1] == "ckmap" else 1)
-            channel_map = built[0] if key[1] == "ckmap" else map_of(built[0], default_map(size, seed))
+            cost, built = stopwatch.cost_and_result(call, 5 if key[1] == "ckmap" else 1)
+            channel_map = built if key[1] == "ckmap" else map_of(built, default_map(size, seed))
             results[key].append((*cost, channel_map.accuracy_db(test.channels, test.positions)))
 
     yield "Builder", "Code", "Time per cell", "GFLOP", "Range over cells", "Map accuracy (dB)"

@@ -6,10 +6,11 @@ import pickle
 import re
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class Stopwatch:
         """Each call's cost over `per`: the best of a burst, then the median of rounds that take turns."""
         samples = [[self._burst(call) for call in calls] for _ in range(1 if self.quick else rounds)]
         return [Cost(*cost) for cost in np.median(samples, axis=0) / per]
+
+    def cost_and_result(self, call: Call, rounds: int, per: int = 1) -> tuple[Cost, Any]:
+        """Also returns what the call does, so that a slow one need not run again for its accuracy."""
+        latest = deque(maxlen=1)
+        (cost,) = self.costs([lambda: latest.append(call())], rounds, per)
+        return cost, latest[0]
 
     def _burst(self, call: Call) -> Cost:
         before, times = self.rate(), [seconds_of(call)]
