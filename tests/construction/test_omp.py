@@ -5,6 +5,10 @@ import pytest
 
 from ckmap.construction import build_map
 from ckmap.model import AntennaArray, CkmapWarning, Recording
+from ckmap.simulation import Link, simulate
+
+# A strong path half a symbol late is a fair test of the grid, and looks like a cyclic shift.
+pytestmark = pytest.mark.filterwarnings("ignore::ckmap.CkmapWarning")
 
 SPACING = 30e3
 DELAYS = np.array([2.25, 30.0, -3.5]) / (64 * SPACING)
@@ -59,3 +63,7 @@ def test_silence_has_no_paths():
     with pytest.warns(CkmapWarning):
         channel_map = build_map(recording_of(AntennaArray(2, 2), np.arange(8), scale=0), method="omp")
     assert len(channel_map.paths_at([0, 0])) == 0
+
+
+def test_atoms_spent_on_interference_raise_no_flag():
+    assert not build_map(simulate(link=Link(sinr_db=-15)), method="omp").cell(0).flags

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from ckmap.construction import symptoms
 from ckmap.construction.settings import BuildSettings
+from ckmap.construction.units import Band, informative_slots, silent_cell
 from ckmap.kernels.baselines import Pursuit, matching_pursuit
 from ckmap.model import Cell, CellFlag, Paths, Recording
 from ckmap.model.checks import ComplexArray, FloatArray
@@ -12,6 +14,7 @@ from ckmap.model.checks import ComplexArray, FloatArray
 OVERSAMPLING = 4  # grid points per delay tap and per beam
 LARGEST_GRID = 2**23  # atoms; a wider band or a larger array gets a coarser grid
 NEGATIVE_SHARE = 1 / 8  # of the delay grid, which lies below zero
+_STANDS_OUT = 2.0
 
 
 class GridDictionary:
@@ -82,10 +85,13 @@ def build_omp_cell(
     recording: Recording, settings: BuildSettings, rng: "np.random.Generator", previous: Cell | None
 ) -> Cell:
     """Take `num_paths` atoms, or fewer if they fit exactly. Interference is treated as white noise."""
-    signals = recording.received / recording.pilots[..., None].astype(np.complex128)
+    slots = informative_slots(recording)
+    if slots is None:
+        return silent_cell(recording)
+    signals = slots.received / slots.pilots[..., None].astype(np.complex128)
     scale = float(np.abs(signals).max()) or 1.0
     signals /= scale
-    dictionary = GridDictionary(recording)
+    dictionary = GridDictionary(slots)
     atoms, gains, explained_energy = dictionary.pursue(signals, settings.num_paths)
 
     entries = signals.size // gains.shape[1]
@@ -93,15 +99,27 @@ def build_omp_cell(
     order = np.argsort(-powers, kind="stable")
     delays, horizontals, verticals = atoms[order].T
     frequencies = np.stack([dictionary.horizontal[horizontals], dictionary.vertical[verticals]], axis=1)
+    paths = Paths(dictionary.delays[delays], frequencies, powers[order], slots.array)
     residual_energy = max(float(np.vdot(signals, signals).real) - explained_energy, 0.0)
+    noise_variance = residual_energy * scale**2 / max(signals.size - gains.size, 1)
     return Cell(
-        Paths(dictionary.delays[delays], frequencies, powers[order], recording.array),
-        num_slots=recording.num_slots,
-        noise_variance=residual_energy * scale**2 / max(signals.size - gains.size, 1),
-        iterations=len(order),
+        paths,
+        num_slots=slots.num_slots,
+        noise_variance=noise_variance,
+        iterations=len(paths),
         delay_window=(float(dictionary.delays[0]), float(dictionary.delays[-1])),
-        flags=CellFlag(0) if len(order) else CellFlag.NO_PATHS,
+        flags=_flags(slots, paths, noise_variance),
     )
+
+
+def _flags(slots: Recording, paths: Paths, noise_variance: float) -> CellFlag:
+    """OMP spends its spare atoms on the disturbance, at any delay, so only those that stand out count."""
+    band = Band(slots.subcarriers, slots.subcarrier_spacing)
+    # A disturbance from one direction gives an atom noise_variance / subcarriers, whatever the array.
+    count = max(1, np.count_nonzero(paths.powers > _STANDS_OUT * noise_variance / len(slots.subcarriers)))
+    strong = Paths(paths.delays[:count], paths.spatial_frequencies[:count], paths.powers[:count], paths.array)
+    collides = symptoms.shares_sequence(slots, band)
+    return symptoms.of_paths(strong, band) | (CellFlag.PILOT_COLLISION if collides else CellFlag(0))
 
 
 def _grid_size(length: int, oversampling: int) -> int:
