@@ -102,6 +102,11 @@ def test_the_quality_figure_predicts_accuracy_on_unseen_slots(drop, sinr_db, lis
     assert np.abs(errors).max() < 5
 
 
+def test_even_one_slot_gets_a_quality_figure(drop):
+    channel_map = ckmap.build_map(drop(0).slots().select([0]))
+    assert channel_map.cell(0).expected_accuracy_db == pytest.approx(drop(0).accuracy_db(channel_map), abs=5)
+
+
 def test_the_quality_figure_sees_too_few_paths(drop):
     channel_map = ckmap.build_map(drop(0).slots(10), num_paths=5)
     assert channel_map.cell(0).expected_accuracy_db == pytest.approx(

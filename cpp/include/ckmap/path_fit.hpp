@@ -2,7 +2,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 #include <span>
 #include <vector>
 
@@ -37,8 +36,8 @@ class PathFit {
   /// Moves each slot to its likeliest offset. Returns how many slots had none.
   int synchronize(double range);
 
-  /// The share of an unseen slot's energy that the paths would leave. One slot cannot tell.
-  std::optional<double> expected_error();
+  /// The share of an unseen slot's energy that the paths would leave.
+  double expected_error();
 
   const std::vector<PathPoint>& points() const;
   std::vector<double> powers() const;

@@ -105,11 +105,14 @@ double PathFit::State::noise_limited_error(const FitStatistics& all) const {
   return (kDisplacement * num_paths() + kUndetected * marginal_paths) / std::max(fitted_energy, 1.0);
 }
 
-std::optional<double> PathFit::expected_error() {
+double PathFit::expected_error() {
   State& s = *state_;
   if (s.num_paths() == 0) return 1.0;
-  if (s.slots.size() < 2) return std::nullopt;
   const FitStatistics all = s.evaluate(s.points, s.powers, true);
+  // One slot shows a cluster as one mixture of its rays, and leaves nothing to check against. On TR 38.901
+  // channels, other slots then get about this share of the decibels that the noise would allow.
+  constexpr double kSingleSlotExponent = 0.62;
+  if (s.slots.size() == 1) return std::min(std::pow(s.noise_limited_error(all), kSingleSlotExponent), 1.0);
   const double measured = s.outside_samples() > 0 ? s.measured_error(all) : 0;
   return std::min(std::max(measured, s.noise_limited_error(all)), 1.0);
 }

@@ -66,8 +66,8 @@ def build_robust_cell(
         np.array(fit.interferer_activity()),
         rounds,
         converged,
-        expected_accuracy_db=None if error is None else 10 * math.log10(error),
-        diffuse_power=(error or 0.0) * paths.powers.sum(),
+        expected_accuracy_db=10 * math.log10(error),
+        diffuse_power=error * paths.powers.sum(),
         delay_window=_delay_window(fit, band, paths),
         flags=flags,
     )

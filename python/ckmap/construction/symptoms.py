@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ckmap.construction.units import Band, wrap
+from ckmap.construction.units import Band
 from ckmap.model import CellFlag, Paths, Recording
 from ckmap.model.checks import FloatArray
 
@@ -43,27 +43,30 @@ def touches_aliases(paths: Paths, band: Band) -> bool:
 
 
 def _notable_delays(paths: Paths, band: Band) -> tuple[FloatArray, FloatArray]:
-    """Return the delays in order, in periods of the pilots, and the share of the power up to each."""
+    """Return the delays in order, in periods of the pilots, and their shares of the power."""
     order = np.argsort(paths.delays)
     shares = paths.powers[order] / paths.powers.sum()
     notable = shares >= min(_NOTABLE_SHARE, shares.max())
-    return paths.delays[order][notable] / (2 * np.pi * band.seconds_per_radian), np.cumsum(shares)[notable]
+    return paths.delays[order][notable] / (2 * np.pi * band.seconds_per_radian), shares[notable]
 
 
-def _has_shifted_copy(periods: FloatArray, cumulative_shares: FloatArray, stride: int) -> bool:
+def _has_shifted_copy(periods: FloatArray, shares: FloatArray, stride: int) -> bool:
     """Whether a second channel starts after an empty gap: too strong, late or well placed for an echo."""
     # On a sparse comb, real echoes take up more of the period.
     symbols = periods * min(1, 2 / stride)
-    shares = np.minimum(cumulative_shares, 1 - cumulative_shares)[:-1]
-    off_step = (
-        wrap((periods[1:] - periods[0]) * (2 * np.pi / _SHIFT_STEP), -np.pi) * _SHIFT_STEP / (2 * np.pi)
-    )
+    # A channel is compact, unlike the paths that a builder spends on interference.
+    ahead = symbols - symbols[:, None]
+    compact_shares = ((ahead >= 0) & (ahead < _EMPTY_GAP)) @ shares
+    starts = np.flatnonzero(np.diff(symbols, prepend=-np.inf) > _EMPTY_GAP)
+    strengths = np.maximum.reduceat(compact_shares, starts)
+    main = np.argmax(strengths)
+    steps = (periods[starts] - periods[starts[main]]) / _SHIFT_STEP
     unlike_an_echo = (
-        (shares > _STRONG_SHARE)
-        | (symbols[1:] - symbols[0] > _BEYOND_ECHOES)
-        | (np.abs(off_step) < _SHIFT_TOLERANCE)
+        (strengths > _STRONG_SHARE)
+        | (np.abs(symbols[starts] - symbols[starts[main]]) > _BEYOND_ECHOES)
+        | (np.abs(steps - np.round(steps)) * _SHIFT_STEP < _SHIFT_TOLERANCE)
     )
-    return bool(np.any((np.diff(symbols) > _EMPTY_GAP) & (shares > _HARMFUL_SHARE) & unlike_an_echo))
+    return bool(np.delete((strengths > _HARMFUL_SHARE) & unlike_an_echo, main).any())
 
 
 def shares_sequence(recording: Recording, band: Band) -> bool:

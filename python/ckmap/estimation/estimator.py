@@ -127,6 +127,8 @@ class ChannelEstimator:
             # The kernel knows that a value is bad; these checks know where.
             checks.check_finite(signal, "received")
             checks.as_pilots(pilots, slots, len(self._pilots))
+            if isinstance(error, InputError):
+                raise
             raise InputError(str(error)) from None
         if self._cells.found_aliases:
             self._cells.found_aliases = False
