@@ -173,7 +173,7 @@ void PathFit::prune(int limit) {
     std::vector<int> order(s.num_paths()), doomed;
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, {}, [&](int l) { return evidence[l]; });
-    const int surplus = s.num_paths() - limit;
+    const int surplus = s.num_paths() - std::max(limit, 0);
     for (int rank = 0; rank < s.num_paths(); ++rank) {
       const int l = order[rank];
       if (rank >= surplus && evidence[l] >= s.required_evidence(l, evidence)) continue;
