@@ -28,7 +28,7 @@ class Sweep:
         inrs_db: the first holds in all figures; the headline numbers and the last figure take each.
     """
 
-    trials: int = 12
+    trials: int = 10
     seed: int = 0
     scenario: Scenario = DEFAULT_SCENARIO
     num_paths: int = 60
