@@ -107,6 +107,13 @@ def test_a_slots_estimate_does_not_depend_on_its_batch_or_the_threads(scene, met
         assert single.error_variance[0] == result.error_variance[t]
 
 
+def test_a_bad_slot_on_another_thread_is_reported(scene):
+    recording = scene.record(9)
+    estimator = ckmap.ChannelEstimator(scene.true_map(), threads=3)
+    with pytest.raises(ckmap.InputError, match=r"NaN at index \[8, 191, 30\]"):
+        estimator.estimate(spoiled(recording.received, np.nan), recording.pilots, recording.positions)
+
+
 def test_the_cache_of_cells_is_bounded(scene, monkeypatch):
     monkeypatch.setattr(cell_cache, "_MEMORY_BOUND", 1)
     positions = [(2.0 * i + 1, 1.0) for i in range(10)]

@@ -1,9 +1,8 @@
 """The channel estimator: groups slots by cell and hands each group to the kernel."""
 
 import warnings
-from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from ckmap.construction.units import Band
 from ckmap.estimation.batch import Batch, as_pilots, as_received, cells_of, in_single_precision
 from ckmap.estimation.cell_cache import CellCache
 from ckmap.estimation.fallback import Fallback
+from ckmap.estimation.threads import run_jobs
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import ChannelMap, CkmapWarning, Estimates, InputError, SlotFlag, checks, limits
@@ -21,12 +21,10 @@ METHODS = ("auto", "mmse-irc")
 COVARIANCE_RULES = ("subspace", "delay-taps")
 
 _MAX_THREADS = 1024
-_SHARES_PER_THREAD = 4  # so that a thread that is held up does not hold up the call
+_SHARES_PER_THREAD = 16  # so that a thread that is held up does not hold up the call
 
 _ALIASES_WARNING = "the delay ambiguity of the pilot comb touches the map's paths: use a denser comb"
 _TIMING_WARNING = "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
-
-Job = TypeVar("Job")
 
 
 class ChannelEstimator:
@@ -175,16 +173,11 @@ class ChannelEstimator:
             return flagged
         size = -(-len(batch.received) // (self._threads * _SHARES_PER_THREAD))
         shares = [(row, own[i : i + size]) for row, own in groups.items() for i in range(0, len(own), size)]
-        return any(self._run(lambda share: batch.estimate(kernel, cells[share[0]], share[1])[0], shares))
-
-    def _run(self, work: Callable[[Job], Any], jobs: Sequence[Job]) -> list[Any]:
-        if self._threads == 1 or len(jobs) < 2:
-            return [work(job) for job in jobs]
-        from concurrent.futures import ThreadPoolExecutor
-
-        # A pool for each call, since a pool that is kept does not survive a fork.
-        with ThreadPoolExecutor(self._threads) as pool:
-            return list(pool.map(work, jobs))
+        return any(
+            run_jobs(
+                lambda share: batch.estimate(kernel, cells[share[0]], share[1])[0], shares, self._threads
+            )
+        )
 
     def _follow_up(self, batch: Batch, indices: list[CellIndex], unmapped: list[int]) -> None:
         """Rescue the slots that their cell did not serve, and warn about what an option would mend."""
@@ -193,9 +186,10 @@ class ChannelEstimator:
         flags = batch.estimates.flags
         mismatched = np.flatnonzero(flags & SlotFlag.MAP_MISMATCH.value).tolist()
         fallback = Fallback(self._map, self._cells, self._kernel, self._untimed_kernel, self._pilots)
-        self._run(
+        run_jobs(
             lambda job: fallback.rescue(batch, job[0], indices[job[0]], mapped=job[1]),
             [(slot, False) for slot in unmapped] + [(slot, True) for slot in mismatched],
+            self._threads,
         )
         # An outdated map fits the odd slot once shifted; timing offsets explain most mismatches.
         if 2 * np.count_nonzero(flags & SlotFlag.UNSYNCHRONIZED.value) > len(mismatched):
