@@ -47,8 +47,7 @@ def check_irc(dense, rng, array, subcarriers, count, scale=1.0):
     channel, variance = kernels.mmse_irc(
         observed * scale, scaled, covariance * scale**2, dense.spacing, list(subcarriers)
     )
-    # The delay subspace may leave 1e-7 of a steering vector's energy, which is 3.2e-4 of its amplitude.
-    assert dense.error(channel / scale, expected) < 4e-4
+    assert dense.error(channel / scale, expected) < 1e-5
     assert variance / scale**2 == pytest.approx(expected_variance, rel=2e-4)
 
 
