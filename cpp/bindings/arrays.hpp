@@ -12,8 +12,8 @@
 #include <span>
 #include <string>
 
-#include "ckmap/axis.hpp"
-#include "ckmap/slot.hpp"
+#include "signal/axis.hpp"
+#include "signal/slot.hpp"
 
 namespace ckmap::bindings {
 

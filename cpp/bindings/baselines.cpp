@@ -2,8 +2,8 @@
 #include <limits>
 
 #include "arrays.hpp"
-#include "ckmap/baselines/markov_denoiser.hpp"
-#include "ckmap/baselines/matching_pursuit.hpp"
+#include "baselines/markov_denoiser.hpp"
+#include "baselines/matching_pursuit.hpp"
 
 namespace ckmap::bindings {
 namespace {

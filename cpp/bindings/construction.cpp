@@ -1,7 +1,7 @@
 // The steps of the map builders.
 #include "arrays.hpp"
-#include "ckmap/message_passing.hpp"
-#include "ckmap/path_fit.hpp"
+#include "construction/message_passing.hpp"
+#include "construction/path_fit.hpp"
 
 namespace ckmap::bindings {
 namespace {

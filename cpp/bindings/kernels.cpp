@@ -1,13 +1,13 @@
 // The kernels one by one.
 #include "arrays.hpp"
-#include "ckmap/bessel.hpp"
-#include "ckmap/block_denoiser.hpp"
-#include "ckmap/eigensolver.hpp"
-#include "ckmap/gains.hpp"
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
-#include "ckmap/von_mises.hpp"
-#include "ckmap/whitening.hpp"
+#include "inference/bessel.hpp"
+#include "inference/block_denoiser.hpp"
+#include "inference/gains.hpp"
+#include "inference/khatri_rao.hpp"
+#include "inference/von_mises.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/linalg.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap::bindings {
 namespace {

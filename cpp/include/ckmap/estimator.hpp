@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/axis.hpp"
+#include "ckmap/array_shape.hpp"
 #include "ckmap/slot.hpp"
 
 namespace ckmap {

@@ -1,4 +1,4 @@
-#include "ckmap/baselines/markov_denoiser.hpp"
+#include "baselines/markov_denoiser.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "ckmap/baselines/matching_pursuit.hpp"
+#include "baselines/matching_pursuit.hpp"
 
 #include <Eigen/Core>
 #include <algorithm>
@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "baselines/scored_residual.hpp"
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap::baselines {
 namespace {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/baselines/matching_pursuit.hpp"
+#include "baselines/matching_pursuit.hpp"
 
 namespace ckmap::baselines {
 

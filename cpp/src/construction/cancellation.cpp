@@ -1,11 +1,11 @@
-#include "ckmap/cancellation.hpp"
+#include "construction/cancellation.hpp"
 
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
-#include "ckmap/whitening.hpp"
 #include "construction/delay_profiles.hpp"
+#include "linalg/linalg.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 namespace {

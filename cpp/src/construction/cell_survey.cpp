@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
-#include "ckmap/whitening.hpp"
+#include "linalg/linalg.hpp"
 #include "signal/statistics.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 

@@ -1,8 +1,8 @@
 // What a cell's slots show together before any path is fitted.
 #pragma once
 
-#include "ckmap/delay_subspace.hpp"
-#include "ckmap/peak_search.hpp"
+#include "signal/delay_subspace.hpp"
+#include "signal/peak_search.hpp"
 
 namespace ckmap {
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap {

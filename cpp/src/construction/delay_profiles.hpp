@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "ckmap/axis.hpp"
-#include "ckmap/gains.hpp"
+#include "inference/gains.hpp"
+#include "signal/axis.hpp"
 
 namespace ckmap {
 

@@ -3,8 +3,8 @@
 #include <random>
 #include <stdexcept>
 
-#include "ckmap/linalg.hpp"
 #include "construction/message_passing_state.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

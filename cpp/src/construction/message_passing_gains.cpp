@@ -1,10 +1,10 @@
 // Algorithm 1, step 2: the block Gaussian update of each slot's user and interferer gains.
 #include <cmath>
 
-#include "ckmap/gains.hpp"
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
 #include "construction/message_passing_state.hpp"
+#include "inference/gains.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -1,8 +1,8 @@
 // What the steps of MessagePassing share.
 #pragma once
 
-#include "ckmap/block_denoiser.hpp"
 #include "construction/path_source.hpp"
+#include "inference/block_denoiser.hpp"
 
 namespace ckmap {
 

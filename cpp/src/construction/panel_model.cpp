@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -6,9 +6,9 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/delay_subspace.hpp"
-#include "ckmap/gains.hpp"
-#include "ckmap/whitening.hpp"
+#include "inference/gains.hpp"
+#include "signal/delay_subspace.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 

@@ -4,8 +4,8 @@
 #include <numeric>
 #include <utility>
 
-#include "ckmap/linalg.hpp"
 #include "construction/path_fit_state.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -3,10 +3,10 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmap/cancellation.hpp"
-#include "ckmap/linalg.hpp"
+#include "construction/cancellation.hpp"
 #include "construction/cell_survey.hpp"
 #include "construction/path_fit_state.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 PathFit::PathFit(const SlotBatch& batch, const Axis& band, const ArrayShape& array)

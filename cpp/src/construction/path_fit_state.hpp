@@ -1,9 +1,9 @@
 // What the steps of PathFit share.
 #pragma once
 
-#include "ckmap/path_fit.hpp"
-#include "ckmap/peak_search.hpp"
 #include "construction/panel_model.hpp"
+#include "construction/path_fit.hpp"
+#include "signal/peak_search.hpp"
 
 namespace ckmap {
 

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
-#include "ckmap/timing.hpp"
 #include "construction/path_fit_state.hpp"
+#include "inference/timing.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

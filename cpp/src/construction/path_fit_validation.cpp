@@ -1,8 +1,8 @@
 // PathFit: the accuracy to expect on unseen slots, without ground truth.
 #include <cmath>
 
-#include "ckmap/linalg.hpp"
 #include "construction/path_fit_state.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

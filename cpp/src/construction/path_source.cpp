@@ -1,7 +1,7 @@
 #include "construction/path_source.hpp"
 
-#include "ckmap/linalg.hpp"
 #include "linalg/block_product.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

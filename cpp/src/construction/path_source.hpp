@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/message_passing.hpp"
-#include "ckmap/peak_search.hpp"
+#include "construction/message_passing.hpp"
+#include "signal/peak_search.hpp"
 
 namespace ckmap {
 

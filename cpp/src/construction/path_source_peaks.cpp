@@ -2,8 +2,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
 #include "construction/path_source.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

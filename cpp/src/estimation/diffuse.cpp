@@ -3,8 +3,8 @@
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
 #include "linalg/lanes.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "ckmap/linalg.hpp"
 #include "estimation/shifted_copy.hpp"
 #include "estimation/slot_solver.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -4,10 +4,10 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmap/eigensolver.hpp"
-#include "ckmap/gains.hpp"
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/gains.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

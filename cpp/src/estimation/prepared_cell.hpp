@@ -1,8 +1,8 @@
 // A cell's prior, in the delay subspace that it spans.
 #pragma once
 
-#include "ckmap/delay_subspace.hpp"
 #include "ckmap/estimator.hpp"
+#include "signal/delay_subspace.hpp"
 
 namespace ckmap {
 

@@ -1,7 +1,7 @@
 #include "estimation/shifted_copy.hpp"
 
-#include "ckmap/gains.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/gains.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

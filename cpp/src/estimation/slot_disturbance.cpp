@@ -1,9 +1,9 @@
 // SlotSolver: what lies beside the user, and when the user arrives.
 #include <cmath>
 
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
 #include "estimation/slot_solver.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

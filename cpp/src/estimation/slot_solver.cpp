@@ -3,10 +3,10 @@
 
 #include <cmath>
 
-#include "ckmap/eigensolver.hpp"
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
 #include "estimation/diffuse.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -1,10 +1,10 @@
 // One slot against one prepared cell. Holds all the workspace, so that a warm solver allocates nothing.
 #pragma once
 
-#include "ckmap/gains.hpp"
-#include "ckmap/timing.hpp"
-#include "ckmap/whitening.hpp"
 #include "estimation/prepared_cell.hpp"
+#include "inference/gains.hpp"
+#include "inference/timing.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 

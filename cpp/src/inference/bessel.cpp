@@ -1,4 +1,4 @@
-#include "ckmap/bessel.hpp"
+#include "inference/bessel.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "ckmap/block_denoiser.hpp"
+#include "inference/block_denoiser.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,11 +1,11 @@
-#include "ckmap/gains.hpp"
+#include "inference/gains.hpp"
 
 #include <cmath>
 #include <stdexcept>
 #include <utility>
 
-#include "ckmap/linalg.hpp"
 #include "linalg/block_product.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 

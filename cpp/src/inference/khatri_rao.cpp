@@ -1,6 +1,6 @@
-#include "ckmap/khatri_rao.hpp"
+#include "inference/khatri_rao.hpp"
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 

@@ -1,8 +1,8 @@
-#include "ckmap/timing.hpp"
+#include "inference/timing.hpp"
 
 #include <cmath>
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 

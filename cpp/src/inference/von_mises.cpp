@@ -1,10 +1,10 @@
-#include "ckmap/von_mises.hpp"
+#include "inference/von_mises.hpp"
 
 #include <cmath>
 
-#include "ckmap/bessel.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/bessel.hpp"
 #include "linalg/lanes.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

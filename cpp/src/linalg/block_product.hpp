@@ -1,7 +1,7 @@
 // The register-tiled product that the matrix products and the factorisations share.
 #pragma once
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 

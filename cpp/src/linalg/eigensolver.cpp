@@ -1,11 +1,11 @@
-#include "ckmap/eigensolver.hpp"
+#include "linalg/eigensolver.hpp"
 
 #include <cmath>
 #include <numeric>
 
-#include "ckmap/linalg.hpp"
 #include "linalg/block_product.hpp"
 #include "linalg/lanes.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -1,5 +1,5 @@
-#include "ckmap/linalg.hpp"
 #include "linalg/lanes.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

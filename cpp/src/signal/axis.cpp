@@ -1,10 +1,10 @@
-#include "ckmap/axis.hpp"
+#include "signal/axis.hpp"
 
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

@@ -1,11 +1,11 @@
-#include "ckmap/delay_subspace.hpp"
+#include "signal/delay_subspace.hpp"
 
 #include <cmath>
 #include <random>
 
-#include "ckmap/gains.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/gains.hpp"
 #include "linalg/lanes.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

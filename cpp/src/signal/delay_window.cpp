@@ -1,8 +1,8 @@
 // Finding the delay window from data.
-#include "ckmap/delay_subspace.hpp"
-#include "ckmap/linalg.hpp"
-#include "ckmap/whitening.hpp"
+#include "linalg/linalg.hpp"
+#include "signal/delay_subspace.hpp"
 #include "signal/statistics.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 namespace {

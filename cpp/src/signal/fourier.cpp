@@ -1,9 +1,9 @@
-#include "ckmap/fourier.hpp"
+#include "signal/fourier.hpp"
 
 #include <utility>
 
-#include "ckmap/axis.hpp"
 #include "linalg/lanes.hpp"
+#include "signal/axis.hpp"
 
 namespace ckmap {
 namespace {

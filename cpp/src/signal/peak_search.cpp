@@ -1,11 +1,11 @@
-#include "ckmap/peak_search.hpp"
+#include "signal/peak_search.hpp"
 
 #include <cmath>
 #include <utility>
 
-#include "ckmap/gains.hpp"
-#include "ckmap/khatri_rao.hpp"
-#include "ckmap/linalg.hpp"
+#include "inference/gains.hpp"
+#include "inference/khatri_rao.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

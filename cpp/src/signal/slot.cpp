@@ -1,4 +1,4 @@
-#include "ckmap/slot.hpp"
+#include "signal/slot.hpp"
 
 #include <bit>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmap/linalg.hpp"
+#include "linalg/linalg.hpp"
 
 namespace ckmap {
 namespace {

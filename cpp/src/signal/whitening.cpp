@@ -1,10 +1,10 @@
-#include "ckmap/whitening.hpp"
+#include "signal/whitening.hpp"
 
 #include <cmath>
 #include <stdexcept>
 
-#include "ckmap/linalg.hpp"
 #include "linalg/block_product.hpp"
+#include "linalg/linalg.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap {

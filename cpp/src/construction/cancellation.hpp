@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "ckmap/axis.hpp"
-#include "ckmap/slot.hpp"
+#include "signal/axis.hpp"
+#include "signal/slot.hpp"
 
 namespace ckmap {
 

@@ -5,8 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/axis.hpp"
-#include "ckmap/slot.hpp"
+#include "signal/axis.hpp"
+#include "signal/slot.hpp"
 
 namespace ckmap {
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "ckmap/axis.hpp"
+#include "signal/axis.hpp"
 
 namespace ckmap {
 

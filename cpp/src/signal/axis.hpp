@@ -6,8 +6,9 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/fourier.hpp"
+#include "ckmap/array_shape.hpp"
 #include "ckmap/matrix.hpp"
+#include "signal/fourier.hpp"
 
 namespace ckmap {
 
@@ -51,19 +52,6 @@ class Axis {
   std::vector<double> positions_;
   std::vector<int> places_;  // the positions, wrapped to the grid
   Fourier fourier_{1};
-};
-
-/// Antennas are ordered (polarization, column, row), row fastest. A panel is one polarization's elements.
-struct ArrayShape {
-  int columns = 1, rows = 1, polarizations = 1;
-
-  int panel_size() const { return columns * rows; }
-  int antennas() const { return panel_size() * polarizations; }
-  /// Throws std::invalid_argument unless every count is positive and there are at most 4096 antennas.
-  void validate() const;
-  /// Each element's column or row, counted from the middle of the panel.
-  std::vector<double> column_positions() const;
-  std::vector<double> row_positions() const;
 };
 
 /// Where a path lies: `delay` as a frequency along the band's Axis, (u, v) in radians per element.

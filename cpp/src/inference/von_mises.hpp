@@ -1,8 +1,8 @@
 // Von Mises beliefs about one frequency of a path.
 #pragma once
 
-#include "ckmap/axis.hpp"
 #include "ckmap/matrix.hpp"
+#include "signal/axis.hpp"
 
 namespace ckmap {
 

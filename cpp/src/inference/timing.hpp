@@ -1,10 +1,10 @@
 // A slot's timing offset against known paths, by maximum likelihood.
 #pragma once
 
-#include "ckmap/axis.hpp"
-#include "ckmap/gains.hpp"
-#include "ckmap/slot.hpp"
-#include "ckmap/whitening.hpp"
+#include "inference/gains.hpp"
+#include "signal/axis.hpp"
+#include "signal/slot.hpp"
+#include "signal/whitening.hpp"
 
 namespace ckmap {
 

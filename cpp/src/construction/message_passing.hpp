@@ -7,9 +7,9 @@
 #include <span>
 #include <vector>
 
-#include "ckmap/axis.hpp"
-#include "ckmap/slot.hpp"
-#include "ckmap/von_mises.hpp"
+#include "inference/von_mises.hpp"
+#include "signal/axis.hpp"
+#include "signal/slot.hpp"
 
 namespace ckmap {
 
