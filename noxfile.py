@@ -57,11 +57,12 @@ def tests(session: nox.Session) -> None:
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Check style, formatting and types."""
+    """Check style, formatting, types and the layers of imports."""
     session.install(*group("lint"), *PROJECT["project"]["dependencies"])
     session.run("ruff", "check")
     session.run("ruff", "format", "--check")
     session.run("mypy")
+    session.run("lint-imports", "--no-cache", env={"PYTHONPATH": "python"})
     sources = sorted(path for folder in ("cpp", "examples/cpp") for path in Path(folder).rglob("*.[ch]pp"))
     session.run("clang-format", "--dry-run", "--Werror", *sources, log=False)
 

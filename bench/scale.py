@@ -17,7 +17,7 @@ import numpy as np
 import ckmap
 from ckmap.io import save_recording
 from ckmap.model.cell_table import CellTable
-from ckmap.model.channel_map import table_of
+from ckmap.model.map_data import table_of
 from ckmap.simulation import simulate
 
 CELL_SIZE = 2.0

@@ -1,13 +1,13 @@
 """Learn a channel knowledge map from uplink pilots under interference, and estimate channels with it."""
 
-from ckmap.construction import build_map
+from ckmap import construction, io, model
+from ckmap.channel_map import ChannelMap, build_map, load_map
 from ckmap.estimation import ChannelEstimator
-from ckmap.io import load_map, load_recording
+from ckmap.io import load_recording
 from ckmap.model import (
     AntennaArray,
     Cell,
     CellFlag,
-    ChannelMap,
     CkmapWarning,
     Estimates,
     FileFormatError,
@@ -18,6 +18,11 @@ from ckmap.model import (
     UnmappedPositionError,
 )
 from ckmap.version import __version__
+
+# These names are also offered by layers that lie below them, and so cannot import them.
+vars(io).update(load_map=load_map)
+vars(model).update(ChannelMap=ChannelMap)
+vars(construction).update(build_map=build_map)
 
 __all__ = [
     "AntennaArray",

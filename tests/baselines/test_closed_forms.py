@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from ckmap import build_map
 from ckmap.baselines import Knowledge, genie_lmmse, lower_bound
 from ckmap.baselines.turbo import TapPriors, beam_transform, turbo_loop
 from ckmap.baselines.variational import learn_prior, posterior
-from ckmap.construction import build_map
 from ckmap.kernels.baselines import denoise_taps
 from ckmap.model import AntennaArray
 from ckmap.simulation import Link, Scenario, draw_channels, receive, simulate

@@ -4,8 +4,9 @@ import csv
 import numpy as np
 import pytest
 
+from ckmap import ChannelMap
 from ckmap.cli import inspect
-from ckmap.model import AntennaArray, Cell, CellFlag, ChannelMap, InputError, Paths, UnmappedPositionError
+from ckmap.model import AntennaArray, Cell, CellFlag, InputError, Paths, UnmappedPositionError
 from ckmap.plotting import map_figure
 
 ARRAY = AntennaArray(8, 4)

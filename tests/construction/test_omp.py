@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ckmap.construction import build_map
+from ckmap import build_map
 from ckmap.model import AntennaArray, CkmapWarning, Recording
 from ckmap.simulation import Link, simulate
 

@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 import pytest
 
-from ckmap.io import load_map, map_file
-from ckmap.model import AntennaArray, Cell, CellFlag, ChannelMap, FileFormatError, Paths
+from ckmap import ChannelMap, load_map
+from ckmap.io import map_file
+from ckmap.model import AntennaArray, Cell, CellFlag, FileFormatError, Paths
 
 ARRAY = AntennaArray(4, 2, 2, 0.5, 0.8)
 needs_pread = pytest.mark.skipif(not hasattr(os, "pread"), reason="maps are read whole on this system")
@@ -226,3 +227,18 @@ def test_a_flipped_bit_never_gives_another_map(storage, tmp_path):
         except FileFormatError:
             refused += 1
     assert refused > 40
+
+
+def test_origin_is_kept_by_files_and_merges(tmp_path):
+    old = load_map(Path(__file__).with_name("map_version_1.h5"))
+    assert old.origin is None
+    old.save(tmp_path / "map.h5")
+    placed = load_map(tmp_path / "map.h5")
+    placed.origin = (48.1, 11.5)
+    old.merged(placed).merged(old).save(tmp_path / "map.h5")
+    assert load_map(tmp_path / "map.h5").origin == (48.1, 11.5)
+    old.origin = (48.2, 11.5)
+    with pytest.raises(ValueError, match="origin"):
+        old.merged(placed)
+    with pytest.raises(ValueError, match="latitude"):
+        old.origin = (91, 0)

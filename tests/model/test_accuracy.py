@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from ckmap.model import AntennaArray, Cell, ChannelMap, InputError, Paths, UnmappedPositionError
+from ckmap import ChannelMap
+from ckmap.model import AntennaArray, Cell, InputError, Paths, UnmappedPositionError
 
 SPACING = 30e3
 

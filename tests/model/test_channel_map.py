@@ -4,7 +4,8 @@ import pickle
 import numpy as np
 import pytest
 
-from ckmap.model import AntennaArray, Cell, CellFlag, ChannelMap, InputError, Paths, UnmappedPositionError
+from ckmap import ChannelMap
+from ckmap.model import AntennaArray, Cell, CellFlag, InputError, Paths, UnmappedPositionError
 from ckmap.model.cell_table import COLUMNS
 from ckmap.model.grid import CellLookup
 

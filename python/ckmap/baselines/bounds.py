@@ -3,7 +3,7 @@
 import numpy as np
 
 from ckmap.baselines.interface import NOTHING, Knowledge, check_same_setting, least_squares, required
-from ckmap.model import ChannelMap, InputError, Recording
+from ckmap.model import InputError, MapData, Recording
 from ckmap.model.checks import ComplexArray, FloatArray, check_type
 from ckmap.simulation import Reception
 
@@ -17,7 +17,7 @@ def lower_bound(recording: Recording, knowledge: Knowledge = NOTHING) -> Complex
     Its error is the CKM accuracy of the paper's Definition 1, a floor for every estimate on those paths.
     """
     check_type(recording, "recording", Recording)
-    channel_map = required(knowledge, "channel_map", ChannelMap)
+    channel_map = required(knowledge, "channel_map", MapData)
     check_same_setting(recording, channel_map, "knowledge.channel_map")
     if recording.channels is None:
         raise InputError("recording.channels: expected the true channels, got None")

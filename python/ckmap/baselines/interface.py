@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ckmap.model import ChannelMap, InputError, Recording
+from ckmap.model import InputError, MapData, Recording
 from ckmap.model.checks import ComplexArray, check_type
 from ckmap.simulation import Reception
 
@@ -23,7 +23,7 @@ class Knowledge:
         truth: the simulator's account of the slots, for the genie.
     """
 
-    channel_map: ChannelMap | None = None
+    channel_map: MapData | None = None
     history: Recording | None = None
     truth: Reception | None = None
 
@@ -48,7 +48,7 @@ def required(knowledge: Knowledge, name: str, kind: type[_Known]) -> _Known:
     return value
 
 
-def check_same_setting(recording: Recording, other: Recording | ChannelMap, name: str, *fields: str) -> None:
+def check_same_setting(recording: Recording, other: Recording | MapData, name: str, *fields: str) -> None:
     """Refuse side information from another array, numerology or further `fields`."""
     for field in ("array", "subcarrier_spacing", *fields):
         expected, got = getattr(recording, field), getattr(other, field)

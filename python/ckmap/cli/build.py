@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ckmap.channel_map import load_map
 from ckmap.cli.cluster import connect
 from ckmap.cli.console import add_progress_argument, check_output, report
 from ckmap.cli.reading_options import add_reading_arguments, reading_options
@@ -20,11 +21,11 @@ from ckmap.construction.plan import BuildPlan
 from ckmap.construction.resumable import BuildReport, ResumableBuild
 from ckmap.construction.scheduling import Workers
 from ckmap.construction.settings import METHODS, STARTS, BuildSettings
-from ckmap.io import load_map
 from ckmap.io.checkpoint import Checkpoint
+from ckmap.io.map_file import save_map
 from ckmap.io.streaming_input import RecordingFiles
 from ckmap.model import InputError, checks
-from ckmap.model.channel_map import table_of
+from ckmap.model.map_data import table_of
 
 CELLS_SKIPPED = 3
 
@@ -118,8 +119,8 @@ def _build_and_save(
             if not len(built.channel_map):
                 index, reason = next(iter(built.failures.items()))
                 raise InputError(f"no cell could be built. Cell {index}: {reason}")
-            (built.channel_map if plan.earlier is None else plan.earlier.merged(built.channel_map)).save(
-                output
+            save_map(
+                output, built.channel_map if plan.earlier is None else plan.earlier.merged(built.channel_map)
             )
         except BaseException as error:
             if checkpoint_path.is_file():

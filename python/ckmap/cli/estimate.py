@@ -12,15 +12,15 @@ from pathlib import Path
 
 import numpy as np
 
+from ckmap.channel_map import ChannelMap, load_map
 from ckmap.cli.console import add_progress_argument, check_output
 from ckmap.cli.reading_options import add_reading_arguments, parse_subcarriers, reading_options
 from ckmap.construction.scheduling import with_progress
 from ckmap.estimation import ChannelEstimator
-from ckmap.io import load_map
 from ckmap.io.containers import output_format
 from ckmap.io.recording_reader import RecordingReader, open_recording
 from ckmap.io.streaming_output import save_estimate_blocks
-from ckmap.model import ChannelMap, Estimates, FileFormatError, InputError, SlotFlag
+from ckmap.model import Estimates, FileFormatError, InputError, SlotFlag
 from ckmap.model.accuracy import energy
 from ckmap.model.checks import ComplexArray, IntArray
 

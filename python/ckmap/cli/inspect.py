@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.io import load_map, save_paths_csv
+from ckmap.channel_map import ChannelMap, load_map
+from ckmap.io import save_paths_csv
 from ckmap.io.atomic import atomic_write
-from ckmap.model import CellFlag, ChannelMap, InputError, Paths, checks
-from ckmap.model.channel_map import table_of
+from ckmap.model import CellFlag, InputError, Paths, checks
+from ckmap.model.map_data import table_of
 from ckmap.plotting import map_figure
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg")

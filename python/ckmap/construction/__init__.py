@@ -1,5 +1,5 @@
 """From recordings to a map."""
 
-from ckmap.construction.build import build_map, update_map
+from ckmap.construction.build import update_map
 
-__all__ = ["build_map", "update_map"]
+__all__ = ["update_map"]

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from ckmap.model import CellFlag, ChannelMap, CkmapWarning
-from ckmap.model.channel_map import table_of
+from ckmap.model import CellFlag, CkmapWarning, MapData
+from ckmap.model.map_data import table_of
 
 _MESSAGES = {
     CellFlag.NO_PATHS: "no paths stood out from the noise in {cells}",
@@ -26,7 +26,7 @@ _MESSAGES = {
 }
 
 
-def warn_about_flags(channel_map: ChannelMap, stacklevel: int) -> None:
+def warn_about_flags(channel_map: MapData, stacklevel: int) -> None:
     """Warn in this process, which may not be the one that built the cells."""
     flags = table_of(channel_map).columns["flags"][:]
     for flag, message in _MESSAGES.items():

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from ckmap.construction.settings import METHODS, BuildSettings
 from ckmap.construction.task import CellTask
-from ckmap.model import AntennaArray, Cell, ChannelMap, InputError, Recording, checks
+from ckmap.model import AntennaArray, Cell, InputError, MapData, Recording, checks
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CellIndex
 
@@ -31,7 +31,8 @@ class BuildPlan:
     carrier: Carrier
     cell_size: float
     settings: BuildSettings
-    earlier: ChannelMap | None = None
+    earlier: MapData | None = None
+    origin: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(cell_size=checks.positive_float(self.cell_size, "cell_size"))
@@ -46,13 +47,13 @@ class BuildPlan:
                 raise InputError(f"{name}: expected the map's {expected!r}, got {got!r}")
 
     @classmethod
-    def for_update(cls, carrier: Carrier, channel_map: ChannelMap, **options: Any) -> BuildPlan:
+    def for_update(cls, carrier: Carrier, channel_map: MapData, **options: Any) -> BuildPlan:
         """Plan an update, with the map's cell size, method and path limit unless `options` has others."""
         cell_size = options.pop("cell_size", channel_map.cell_size)
         # A map made with `from_cells` can name a method that ckmap does not have.
         method = channel_map.method if channel_map.method in METHODS else "auto"
         settings = BuildSettings(**{"method": method, "num_paths": channel_map.num_paths, **options})
-        return cls(carrier, cell_size, settings, channel_map)
+        return cls(carrier, cell_size, settings, channel_map, channel_map.origin)
 
     def task(self, index: CellIndex, recording: Recording) -> CellTask:
         """Return the work for one cell, given its slots."""
@@ -64,9 +65,9 @@ class BuildPlan:
             recording = replace(recording, channels=None)
         return CellTask(index, recording, self.settings, previous)
 
-    def assemble(self, cells: Iterable[tuple[CellIndex, Cell]]) -> ChannelMap:
+    def assemble(self, cells: Iterable[tuple[CellIndex, Cell]]) -> MapData:
         """Pack a stream of built cells into a map."""
-        return ChannelMap.from_cells(
+        return MapData.from_cells(
             cells,
             cell_size=self.cell_size,
             array=self.carrier.array,
@@ -74,4 +75,5 @@ class BuildPlan:
             subcarriers=self.carrier.subcarriers,
             method=self.settings.method,
             num_paths=self.settings.num_paths,
+            origin=self.origin,
         )

@@ -16,7 +16,7 @@ from ckmap.construction.task import CellTask, build_cell
 from ckmap.io.checkpoint import KEY_BYTES, Checkpoint, cell_bytes
 from ckmap.io.streaming_input import RecordingFiles, ScratchError
 from ckmap.kernels.loader import instruction_set
-from ckmap.model import Cell, ChannelMap, InputError
+from ckmap.model import Cell, InputError, MapData
 from ckmap.model.grid import CellIndex
 from ckmap.version import __version__
 
@@ -34,7 +34,7 @@ class _Ticket(NamedTuple):
 class BuildReport:
     """The cells that could be built, how many came from the checkpoint, and why the others failed."""
 
-    channel_map: ChannelMap
+    channel_map: MapData
     num_resumed: int
     failures: dict[CellIndex, str]
 

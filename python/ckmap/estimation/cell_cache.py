@@ -6,7 +6,7 @@ from contextlib import suppress
 from ckmap.construction.symptoms import touches_aliases
 from ckmap.construction.units import Band
 from ckmap.kernels.loader import core
-from ckmap.model import Cell, ChannelMap
+from ckmap.model import Cell, MapData
 
 _MEMORY_BOUND = 256 * 2**20  # bytes: about 1,300 cells of the paper's size
 _FEWEST_CELLS = 4
@@ -27,7 +27,7 @@ class CellCache:
     race can do is prepare a cell twice.
     """
 
-    def __init__(self, kernel: core.Estimator, channel_map: ChannelMap, band: Band) -> None:
+    def __init__(self, kernel: core.Estimator, channel_map: MapData, band: Band) -> None:
         self.revision = channel_map.revision
         self.found_aliases = False  # a cell was prepared whose paths the pilots' comb cannot keep apart
         self._kernel = kernel

@@ -14,7 +14,7 @@ from ckmap.estimation.fallback import Fallback
 from ckmap.estimation.threads import run_jobs
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
-from ckmap.model import ChannelMap, CkmapWarning, Estimates, InputError, SlotFlag, checks, limits
+from ckmap.model import CkmapWarning, Estimates, InputError, MapData, SlotFlag, checks, limits
 from ckmap.model.grid import CellIndex
 
 METHODS = ("auto", "mmse-irc")
@@ -49,7 +49,7 @@ class ChannelEstimator:
 
     def __init__(
         self,
-        channel_map: ChannelMap,
+        channel_map: MapData,
         method: str = "auto",
         threads: int = 1,
         synchronize: bool = False,
@@ -58,7 +58,7 @@ class ChannelEstimator:
         pilot_subcarriers: ArrayLike | None = None,
         covariance_rule: str = "subspace",
     ) -> None:
-        checks.check_type(channel_map, "channel_map", ChannelMap)
+        checks.check_type(channel_map, "channel_map", MapData)
         self._map = channel_map
         self._method = checks.one_of(method, "method", METHODS)
         self._threads = checks.positive_int(threads, "threads", _MAX_THREADS)

@@ -8,7 +8,7 @@ from ckmap.construction.robust import fit_single_slot
 from ckmap.estimation.batch import Batch
 from ckmap.estimation.cell_cache import CellCache, prepare
 from ckmap.kernels.loader import core
-from ckmap.model import ChannelMap, Recording, SlotFlag
+from ckmap.model import MapData, Recording, SlotFlag
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CellIndex
 
@@ -21,7 +21,7 @@ _PATHS_OF_ONE_SLOT = 30  # more cost time and gain little beside the diffuse par
 class Fallback:
     """`untimed_kernel` is `kernel` without the timing search, which needs a map to search against."""
 
-    channel_map: ChannelMap
+    channel_map: MapData
     cells: CellCache
     kernel: core.Estimator
     untimed_kernel: core.Estimator

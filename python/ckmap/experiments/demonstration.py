@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ckmap import baselines
+from ckmap.channel_map import ChannelMap
 from ckmap.experiments import methods
 from ckmap.experiments.trials import nmse_db
-from ckmap.model import ChannelMap, Paths, Recording
+from ckmap.model import Paths, Recording
 from ckmap.simulation import Channels, Link, Scenario, draw_site, receive
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from typing import Any
 from ckmap import baselines
 from ckmap.baselines import Estimator, Knowledge
 from ckmap.baselines.interface import required
-from ckmap.construction import build_map
+from ckmap.channel_map import ChannelMap, build_map
 from ckmap.estimation import ChannelEstimator
-from ckmap.model import ChannelMap, InputError, Recording
+from ckmap.model import InputError, Recording
 from ckmap.model.checks import ComplexArray
 
 Builder = Callable[[Recording, float, int], ChannelMap]  # (recording, cell_size, num_paths)

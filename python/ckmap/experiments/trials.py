@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from ckmap.baselines import Knowledge
+from ckmap.channel_map import ChannelMap
 from ckmap.experiments.methods import BUILDERS, ESTIMATORS, GENIE, OwnMethods
 from ckmap.experiments.sweep import TRAINING_SHARE, MapSetting, Point
-from ckmap.model import ChannelMap, InputError, Recording, checks
+from ckmap.model import InputError, Recording, checks
 from ckmap.simulation import Channels, Link, Scenario, draw_channels, receive
 
 _TRAINING, _TEST = range(2)

@@ -12,9 +12,9 @@ from ckmap.io.atomic import atomic_write
 from ckmap.io.containers import PathLike, detect_format, open_container, reporting_damage
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.stored_rows import CHECKSUM_BLOCK, StoredRows, block_checksums, verify
-from ckmap.model import AntennaArray, ChannelMap, FileFormatError, InputError, checks, limits
+from ckmap.model import AntennaArray, FileFormatError, InputError, MapData, checks, limits
 from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column
-from ckmap.model.channel_map import table_of
+from ckmap.model.map_data import table_of
 from ckmap.model.rows import Rows
 
 FORMAT_NAME = "ckmap-map"
@@ -27,11 +27,13 @@ _MOST_ENTRIES = {"paths": limits.MAX_PATHS, "interferers": limits.MAX_INTERFERER
 _WRITE_BLOCK = 4096 * CHECKSUM_BLOCK
 
 
-def save_map(path: PathLike, channel_map: ChannelMap) -> None:
+def save_map(path: PathLike, channel_map: MapData) -> None:
     """Write a map atomically. Equal maps give equal bytes."""
     table = table_of(channel_map)
     attributes = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     attributes |= {name: getattr(channel_map, name) for name in _SETTINGS}
+    if channel_map.origin is not None:
+        attributes["origin"] = channel_map.origin
     # HDF5 1.8 is the oldest layout that checksums its own metadata.
     with atomic_write(path) as temporary, create_hdf5(temporary, libver=("v108", "v108")) as file:
         for name, value in (attributes | dataclasses.asdict(channel_map.array)).items():
@@ -44,14 +46,8 @@ def save_map(path: PathLike, channel_map: ChannelMap) -> None:
             _write(file, f"{column.group}/{name}", table.columns[name], length, column)
 
 
-def load_map(path: PathLike) -> ChannelMap:
-    """Open a map file. The map stays valid when the file is replaced or deleted.
-
-    The paths of a file above 128 MiB are read, and checked for damage, when they are looked up.
-
-    Raises:
-        FileFormatError: the file is damaged, is not a map, or comes from a newer ckmap.
-    """
+def read_map(path: PathLike) -> MapData:
+    """Open a map file, as `ckmap.load_map` describes."""
     import h5py
 
     name = os.fspath(path)
@@ -92,7 +88,7 @@ class _MapReader:
         self._path, self._stream, self._file = path, stream, file
         self._file_bytes = os.fstat(stream.fileno()).st_size
 
-    def read(self) -> ChannelMap:
+    def read(self) -> MapData:
         try:
             version = checks.positive_int(_attribute(self._file, "format_version"), "format_version")
             if version > FORMAT_VERSION:
@@ -104,10 +100,11 @@ class _MapReader:
                 field.name: _attribute(self._file, field.name) for field in dataclasses.fields(AntennaArray)
             }
             num_subcarriers = self._length("subcarriers", limits.MAX_SUBCARRIERS)
-            return ChannelMap(
+            return MapData(
                 self._table(),
                 array=AntennaArray(**panel),
                 subcarriers=self._rows("subcarriers", num_subcarriers, _INDEX)[:],
+                origin=self._file.attrs.get("origin"),
                 **{name: _attribute(self._file, name) for name in _SETTINGS},
             )
         except FileFormatError:

@@ -7,21 +7,21 @@ import numpy as np
 
 from ckmap.io.atomic import atomic_write
 from ckmap.io.containers import PathLike
-from ckmap.model import ChannelMap
-from ckmap.model.channel_map import table_of
+from ckmap.model import MapData
 from ckmap.model.checks import check_type
+from ckmap.model.map_data import table_of
 from ckmap.model.paths import path_angles
 
 HEADER = "cell_x,cell_y,x_m,y_m,path,delay_s,azimuth_deg,elevation_deg,power,u_rad,v_rad"
 
 
-def save_paths_csv(path: PathLike, channel_map: ChannelMap) -> None:
+def save_paths_csv(path: PathLike, channel_map: MapData) -> None:
     """Write one line for each path, atomically, with numbers that read back exactly.
 
     The columns are the cell's indices and centre, the path's number in its cell, its delay, azimuth,
     elevation and linear power, and its spatial frequencies in radians per element.
     """
-    check_type(channel_map, "channel_map", ChannelMap)
+    check_type(channel_map, "channel_map", MapData)
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="") as stream:
         stream.write(HEADER + "\n")
         writer = csv.writer(stream, lineterminator="\n")
@@ -29,7 +29,7 @@ def save_paths_csv(path: PathLike, channel_map: ChannelMap) -> None:
             writer.writerows(_lines(channel_map, start, stop))
 
 
-def _lines(channel_map: ChannelMap, start: int, stop: int) -> Iterator[tuple[float, ...]]:
+def _lines(channel_map: MapData, start: int, stop: int) -> Iterator[tuple[float, ...]]:
     table = table_of(channel_map)
     offsets = table.offsets["paths"][start : stop + 1]
     counts = np.diff(offsets)

@@ -2,9 +2,9 @@
 
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell, CellFlag
-from ckmap.model.channel_map import ChannelMap
 from ckmap.model.errors import CkmapWarning, FileFormatError, InputError, UnmappedPositionError
 from ckmap.model.estimates import Estimates, SlotFlag
+from ckmap.model.map_data import MapData
 from ckmap.model.paths import Paths
 from ckmap.model.recording import Recording
 
@@ -12,11 +12,11 @@ __all__ = [
     "AntennaArray",
     "Cell",
     "CellFlag",
-    "ChannelMap",
     "CkmapWarning",
     "Estimates",
     "FileFormatError",
     "InputError",
+    "MapData",
     "Paths",
     "Recording",
     "SlotFlag",

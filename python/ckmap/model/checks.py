@@ -177,4 +177,5 @@ def one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
 def check_type(value: object, name: str, expected: type) -> None:
     """Refuse anything but an instance of one of ckmap's classes."""
     if not isinstance(value, expected):
-        raise InputError(f"{name}: expected a ckmap.{expected.__name__}, got {reprlib.repr(value)}")
+        public_name = getattr(expected, "_public_name", expected.__name__)
+        raise InputError(f"{name}: expected a ckmap.{public_name}, got {reprlib.repr(value)}")

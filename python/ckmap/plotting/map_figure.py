@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckmap.model import ChannelMap, InputError, Paths, checks
-from ckmap.model.channel_map import table_of
+from ckmap.model import InputError, MapData, Paths, checks
 from ckmap.model.checks import FloatArray
+from ckmap.model.map_data import table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,11 +19,11 @@ _MOST_PIXELS = 250  # along the site's longer side. Larger sites average several
 _POWER_RANGE_DB = 30.0
 
 
-def map_figure(channel_map: ChannelMap, position: ArrayLike | None = None) -> Figure:
+def map_figure(channel_map: MapData, position: ArrayLike | None = None) -> Figure:
     """Draw the site and the paths of the cell at `position`, by default the cell with the most slots."""
     from matplotlib.figure import Figure
 
-    checks.check_type(channel_map, "channel_map", ChannelMap)
+    checks.check_type(channel_map, "channel_map", MapData)
     if not len(channel_map):
         raise InputError("channel_map: expected at least one cell to draw, got an empty map")
     if position is None:
@@ -47,7 +47,7 @@ def map_figure(channel_map: ChannelMap, position: ArrayLike | None = None) -> Fi
     return figure
 
 
-def _draw_site(axes: Axes, channel_map: ChannelMap) -> None:
+def _draw_site(axes: Axes, channel_map: MapData) -> None:
     table = table_of(channel_map)
     values, label = table.columns["expected_accuracy_db"][:], "expected accuracy (dB), lower is better"
     if np.isnan(values).all():  # the paper's builders do not estimate it

@@ -1,11 +1,10 @@
-"""The channel knowledge map: the paths of every visited cell of a site."""
+"""What a channel knowledge map holds: the paths of every visited cell of a site."""
 
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,18 +18,17 @@ from ckmap.model.checks import IntArray
 from ckmap.model.errors import InputError, UnmappedPositionError
 from ckmap.model.grid import CellIndex, cell_indices_of
 from ckmap.model.paths import Paths
-from ckmap.model.recording import Recording, as_signal
+from ckmap.model.recording import as_signal
 
 Cells = Mapping[CellIndex, Cell] | Iterable[tuple[CellIndex, Cell]]
 
 _BEST_ACCURACY = 1e-30  # rounding in double precision, and a finite figure for an exact fit
 
 
-class ChannelMap:
+class MapData:
     """The paths and quality figures of each cell. A position's cell is floor(position / cell_size).
 
-    Get one from `build_map`, `load_map` or `from_cells`. It can be pickled, shared between threads and
-    used after a fork.
+    This is the plain data of `ckmap.ChannelMap`, which adds what needs files or builders.
 
     Attributes:
         cell_size: metres along each side of a cell.
@@ -42,6 +40,8 @@ class ChannelMap:
         revision: how often `update` has changed this object, so that caches can tell.
     """
 
+    _public_name = "ChannelMap"
+
     def __init__(
         self,
         table: CellTable,
@@ -52,6 +52,7 @@ class ChannelMap:
         subcarriers: ArrayLike,
         method: str,
         num_paths: int,
+        origin: ArrayLike | None = None,
     ) -> None:
         checks.check_type(array, "array", AntennaArray)
         limits.check_limit(len(table), limits.MAX_CELLS, "cells", "cells")
@@ -62,6 +63,7 @@ class ChannelMap:
         self.subcarriers = checks.as_subcarriers(subcarriers, "subcarriers")
         self.method = str(method)
         self.num_paths = checks.positive_int(num_paths, "num_paths", limits.MAX_PATHS)
+        self.origin = origin
         self.revision = 0
         most = int(np.diff(table.offsets["paths"]).max(initial=0))
         limits.check_limit(most, limits.MAX_PATHS, "cells", "paths in one cell")
@@ -77,7 +79,8 @@ class ChannelMap:
         subcarriers: ArrayLike,
         method: str,
         num_paths: int,
-    ) -> ChannelMap:
+        origin: ArrayLike | None = None,
+    ) -> Self:
         """Make a map from {(ix, iy): Cell}, or from a stream of such pairs. Their order does not matter."""
         return cls(
             CellTable.pack(_checked(cells, array)),
@@ -87,19 +90,22 @@ class ChannelMap:
             subcarriers=subcarriers,
             method=method,
             num_paths=num_paths,
+            origin=origin,
         )
 
-    def merged(self, newer: ChannelMap) -> ChannelMap:
+    def merged(self, newer: MapData) -> Self:
         """Return a map with the cells of `newer`, its method and pilot pattern, and this map's other cells.
 
         Cells that this map holds keep their rows.
         """
-        checks.check_type(newer, "newer", ChannelMap)
+        checks.check_type(newer, "newer", MapData)
         for name in ("cell_size", "array", "subcarrier_spacing"):
             expected, got = getattr(self, name), getattr(newer, name)
             if got != expected:
                 raise InputError(f"{name}: expected the map's {expected!r}, got {got!r}")
-        return ChannelMap(
+        if self.origin and newer.origin and newer.origin != self.origin:
+            raise InputError(f"origin: expected the map's {self.origin!r}, got {newer.origin!r}")
+        return type(self)(
             self._table.merged(newer._table),
             cell_size=self.cell_size,
             array=self.array,
@@ -107,6 +113,7 @@ class ChannelMap:
             subcarriers=newer.subcarriers,
             method=newer.method,
             num_paths=max(self.num_paths, newer.num_paths),
+            origin=self.origin or newer.origin,
         )
 
     def __len__(self) -> int:
@@ -114,6 +121,15 @@ class ChannelMap:
 
     def __repr__(self) -> str:
         return f"<ChannelMap: {len(self)} cells of {self.cell_size:g} m, {self.array}, {self.method!r}>"
+
+    @property
+    def origin(self) -> tuple[float, float] | None:
+        """(latitude, longitude) in degrees of the position (0, 0), or None. It may be set."""
+        return self._origin
+
+    @origin.setter
+    def origin(self, degrees: ArrayLike | None) -> None:
+        self._origin = None if degrees is None else _as_origin(degrees)
 
     @property
     def cell_indices(self) -> IntArray:
@@ -174,24 +190,6 @@ class ChannelMap:
             raise InputError(f"channels: expected a finite energy above zero to normalise by, got {total}")
         return 10 * math.log10(max(residual / total, _BEST_ACCURACY))
 
-    def update(self, recording: Recording, **build_options: Any) -> ChannelMap:
-        """Refresh in place the cells that `recording` visits, starting from their old paths.
-
-        Other cells stay as they are, and so does the whole map if the update fails. The options are those
-        of `build_map`. Returns this map.
-        """
-        from ckmap.construction import update_map  # construction is built on this package
-
-        updated = update_map(self, recording, **build_options)
-        vars(self).update(vars(updated), revision=self.revision + 1)
-        return self
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""
-        from ckmap.io.map_file import save_map  # io is built on this package
-
-        save_map(path, self)
-
     def _single_row(self, position: ArrayLike) -> int:
         rows = self._mapped_rows(position, "position")
         if len(rows) != 1:
@@ -211,9 +209,18 @@ class ChannelMap:
         return rows
 
 
-def table_of(channel_map: ChannelMap) -> CellTable:
+def table_of(channel_map: MapData) -> CellTable:
     """Return a map's flat arrays, for the parts of ckmap that pass over all of its cells."""
     return channel_map._table
+
+
+def _as_origin(degrees: ArrayLike) -> tuple[float, float]:
+    values = checks.as_real_array(degrees, "origin")
+    if values.shape != (2,) or (np.abs(values) > (90, 180)).any():
+        raise InputError(
+            f"origin: expected (latitude, longitude) within +-90 and +-180 degrees, got {values.tolist()}"
+        )
+    return float(values[0]), float(values[1])
 
 
 def _checked(cells: Cells, array: AntennaArray) -> Iterator[tuple[CellIndex, Cell]]:

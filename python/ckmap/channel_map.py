@@ -1,0 +1,104 @@
+"""The public map, and the functions that return one. They join its data to files and builders."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import Executor
+from typing import Any
+
+from ckmap.construction.build import build_cells, update_map
+from ckmap.construction.diagnostics import warn_about_flags
+from ckmap.construction.plan import BuildPlan
+from ckmap.construction.settings import BuildSettings
+from ckmap.io.map_file import read_map, save_map
+from ckmap.model import InputError, MapData, Recording, checks
+
+
+class ChannelMap(MapData):
+    """The paths and quality figures of each cell. A position's cell is floor(position / cell_size).
+
+    Get one from `build_map`, `load_map` or `from_cells`. It can be pickled, shared between threads and
+    used after a fork. `MapData` describes its attributes and look-ups.
+    """
+
+    def update(self, recording: Recording, **build_options: Any) -> ChannelMap:
+        """Refresh in place the cells that `recording` visits, starting from their old paths.
+
+        Other cells stay as they are, and so does the whole map if the update fails. The options are those
+        of `build_map`. Returns this map.
+        """
+        updated = update_map(self, recording, **build_options)
+        vars(self).update(vars(updated), revision=self.revision + 1)
+        return self
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""
+        save_map(path, self)
+
+
+def build_map(
+    recording: Recording,
+    cell_size: float = 2.0,
+    num_paths: int = 60,
+    method: str = "auto",
+    threads: int = 1,
+    synchronize: bool = False,
+    executor: Executor | None = None,
+    *,
+    iterations: int = 40,
+    interferer_paths: int = 15,
+    start: str = "greedy",
+    prior: ChannelMap | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> ChannelMap:
+    """Learn the paths of every cell that `recording` visits.
+
+    The same input and seed give the same map, whatever the threads, the executor or the order of the cells.
+
+    Args:
+        recording: the received pilots.
+        cell_size: metres along each side of a cell.
+        num_paths: upper limit on the paths of a cell, the paper's L.
+        method: "auto", the paper's "message-passing", the same without interferers ("ici-unaware"), or "omp".
+        threads: how many cells are built at once. With an executor, a lower bound on its assumed size.
+        synchronize: estimate and remove a timing offset for each slot. Only "auto" can.
+        executor: any `concurrent.futures.Executor` to send the cells to, such as Dask's
+            `client.get_executor()`. It holds two cells per worker at most, and is left running.
+        iterations: rounds of message passing, in the paper's methods.
+        interferer_paths: paths of each interferer in "message-passing".
+        start: "greedy", or the paper's "random" start of message passing.
+        prior: a map of the same grid and array whose paths serve as informative priors. Not for "omp".
+        seed: of the random start. Each cell draws from its own stream.
+        progress: show a bar on standard error.
+
+    Warns:
+        CkmapWarning: once for each kind of `CellFlag` that some cell has.
+    """
+    checks.check_type(recording, "recording", Recording)
+    settings = BuildSettings(num_paths, method, synchronize, iterations, interferer_paths, start, seed)
+    if prior is not None:
+        checks.check_type(prior, "prior", ChannelMap)
+        if not settings.uses_previous_paths:
+            raise InputError(f"prior: expected None, since method {method!r} cannot use one, got {prior!r}")
+    plan = BuildPlan(recording, cell_size, settings, prior)
+    channel_map = _public(build_cells(recording, plan, threads, executor, progress))
+    warn_about_flags(channel_map, stacklevel=2)
+    return channel_map
+
+
+def load_map(path: str | os.PathLike[str]) -> ChannelMap:
+    """Open a map file. The map stays valid when the file is replaced or deleted.
+
+    The paths of a file above 128 MiB are read, and checked for damage, when they are looked up.
+
+    Raises:
+        FileFormatError: the file is damaged, is not a map, or comes from a newer ckmap.
+    """
+    return _public(read_map(path))
+
+
+def _public(data: MapData) -> ChannelMap:
+    channel_map = ChannelMap.__new__(ChannelMap)
+    vars(channel_map).update(vars(data))
+    return channel_map
