@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckmap.model import checks, limits
+from ckmap.model import checks, limits, resource_grid
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 from ckmap.model.errors import InputError
@@ -33,6 +34,7 @@ class Recording:
         subcarrier_spacing: hertz between the subcarriers n and n + 1, whatever the comb.
         subcarriers: [subcarrier] distinct integer indices of the pilots, 0 to N - 1 by default.
         channels: [slot, subcarrier, antenna] true channels, if known. Only used for scoring.
+        symbol_times: None, except in a recording of resource grids: see `from_grid`.
     """
 
     received: ComplexArray
@@ -43,6 +45,7 @@ class Recording:
     subcarrier_spacing: float
     subcarriers: IntArray
     channels: ComplexArray | None
+    symbol_times: FloatArray | None
 
     def __init__(
         self,
@@ -55,29 +58,75 @@ class Recording:
         subcarrier_spacing: float,
         subcarriers: ArrayLike | None = None,
         channels: ArrayLike | None = None,
+        symbol_times: ArrayLike | None = None,
     ) -> None:
         checks.check_type(array, "array", AntennaArray)
-        signal = as_signal(received, "received", array)
-        num_slots, num_subcarriers, _ = signal.shape
+        given = (received, pilots, positions, interferer_pilots, channels, array)
+        fields = _slot_fields(*given) if symbol_times is None else _grid_fields(*given, symbol_times)
+        num_subcarriers = fields["received"].shape[-2]
         indices = checks.as_subcarriers(
             range(num_subcarriers) if subcarriers is None else subcarriers, "subcarriers"
         )
         _check_count("subcarriers", len(indices), num_subcarriers, "subcarrier")
-        points = checks.as_positions(positions, "positions")
-        _check_count("positions", len(points), num_slots, "slot")
-        truth = None if channels is None else as_signal(channels, "channels", array)
-        if truth is not None and truth.shape != signal.shape:
-            raise InputError(f"channels: expected the shape of received, {signal.shape}, got {truth.shape}")
-        vars(self).update(
-            received=signal,
-            pilots=checks.as_pilots(pilots, num_slots, num_subcarriers),
-            positions=points,
-            interferer_pilots=_as_interferer_pilots(interferer_pilots, num_slots, num_subcarriers),
+        spacing = checks.positive_float(subcarrier_spacing, "subcarrier_spacing")
+        vars(self).update(fields, array=array, subcarrier_spacing=spacing, subcarriers=indices)
+
+    @classmethod
+    def from_grid(
+        cls,
+        received: ArrayLike,
+        pilots: ArrayLike,
+        positions: ArrayLike,
+        interferer_pilots: ArrayLike | None = None,
+        *,
+        array: AntennaArray,
+        subcarrier_spacing: float,
+        subcarriers: ArrayLike | None = None,
+        symbol_times: ArrayLike | None = None,
+        channels: ArrayLike | None = None,
+    ) -> Recording:
+        """Record resource grids: received = sum over ports of pilots * channel + interference + noise.
+
+        The attributes keep the shapes below. Each port of each slot counts as a slot of its own cell.
+
+        Args:
+            received: [slot, symbol, subcarrier, antenna], after the FFT.
+            pilots: [slot, port, symbol, subcarrier], without the slot axis when every slot has the same.
+                Zero where a port sends no pilot. An element on which no port has one may hold data.
+            positions: [slot, port, 2 or 3] metres.
+            interferer_pilots: [slot, interferer, symbol, subcarrier], likewise, or None when unknown.
+            array: the receiving panel.
+            subcarrier_spacing: hertz between the subcarriers n and n + 1.
+            subcarriers: [subcarrier] indices of the grid's subcarriers, 0 to N - 1 by default.
+            symbol_times: [symbol] seconds. By default consecutive symbols with the normal cyclic prefix.
+            channels: [slot, port, symbol, subcarrier, antenna] true channels. Only used for scoring.
+        """
+        if symbol_times is None:
+            shape = checks.as_array(received, "received").shape
+            spacing = checks.positive_float(subcarrier_spacing, "subcarrier_spacing")
+            num_symbols = min(shape[1], limits.MAX_SYMBOLS) if len(shape) == 4 else 0
+            symbol_times = resource_grid.consecutive_symbol_times(num_symbols, spacing)
+        return cls(
+            received,
+            pilots,
+            positions,
+            interferer_pilots,
             array=array,
-            subcarrier_spacing=checks.positive_float(subcarrier_spacing, "subcarrier_spacing"),
-            subcarriers=indices,
-            channels=truth,
+            subcarrier_spacing=subcarrier_spacing,
+            subcarriers=subcarriers,
+            channels=channels,
+            symbol_times=symbol_times,
         )
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether the arrays have the symbol and port axes of `from_grid`."""
+        return self.symbol_times is not None
+
+    @property
+    def num_ports(self) -> int:
+        """Length of a grid's port axis. One otherwise."""
+        return self.pilots.shape[1] if self.is_grid else 1
 
     @property
     def num_slots(self) -> int:
@@ -103,7 +152,14 @@ class Recording:
         first = parts[0]
         for part in parts:
             checks.check_type(part, "recordings", Recording)
-            for name in ("array", "subcarrier_spacing", "subcarriers"):
+            for name in (
+                "array",
+                "subcarrier_spacing",
+                "subcarriers",
+                "is_grid",
+                "num_ports",
+                "symbol_times",
+            ):
                 expected, got = getattr(first, name), getattr(part, name)
                 if not np.array_equal(expected, got):
                     both = " and ".join(_brief(setting) for setting in (expected, got))
@@ -111,7 +167,8 @@ class Recording:
         if len(parts) == 1:
             return first
         num_slots = sum(part.num_slots for part in parts)
-        limits.check_signal_size(num_slots, len(first.subcarriers), first.array.num_antennas, "recordings")
+        num_symbols = num_slots * (first.received.shape[1] if first.is_grid else 1)
+        limits.check_signal_size(num_symbols, len(first.subcarriers), first.array.num_antennas, "recordings")
         truths = [part.channels for part in parts if part.channels is not None]
         return replace(
             first,
@@ -124,9 +181,10 @@ class Recording:
 
     def __repr__(self) -> str:
         listed = 0 if self.interferer_pilots is None else self.interferer_pilots.shape[1]
+        grid = f" of {self.num_ports} ports on {self.received.shape[1]} symbols" if self.is_grid else ""
         return (
-            f"<Recording: {self.num_slots} slots, {len(self.subcarriers)} subcarriers, {self.array}, "
-            f"{listed} listed interferers>"
+            f"<Recording: {self.num_slots} slots{grid}, {len(self.subcarriers)} subcarriers, "
+            f"{self.array}, {listed} listed interferers>"
         )
 
 
@@ -168,6 +226,60 @@ def as_slot_indices(slots: ArrayLike | slice, num_slots: int) -> IntArray:
     return chosen.astype(np.int64) % num_slots
 
 
+def _slot_fields(
+    received: object,
+    pilots: object,
+    positions: object,
+    interferer_pilots: object,
+    channels: object,
+    array: AntennaArray,
+) -> dict[str, Any]:
+    signal = as_signal(received, "received", array)
+    num_slots, num_subcarriers, _ = signal.shape
+    points = checks.as_positions(positions, "positions")
+    _check_count("positions", len(points), num_slots, "slot")
+    truth = None if channels is None else as_signal(channels, "channels", array)
+    if truth is not None and truth.shape != signal.shape:
+        raise InputError(f"channels: expected the shape of received, {signal.shape}, got {truth.shape}")
+    return {
+        "received": signal,
+        "pilots": checks.as_pilots(pilots, num_slots, num_subcarriers),
+        "positions": points,
+        "interferer_pilots": _as_interferer_pilots(interferer_pilots, num_slots, num_subcarriers),
+        "channels": truth,
+        "symbol_times": None,
+    }
+
+
+def _grid_fields(
+    received: object,
+    pilots: object,
+    positions: object,
+    interferer_pilots: object,
+    channels: object,
+    array: AntennaArray,
+    symbol_times: object,
+) -> dict[str, Any]:
+    signal = resource_grid.as_grid_signal(received, "received", array)
+    sent = resource_grid.as_grid_pilots(pilots, "pilots", signal.shape)
+    num_slots, num_ports, num_symbols, _ = sent.shape
+    listed = None
+    if interferer_pilots is not None:
+        listed = resource_grid.as_grid_pilots(
+            interferer_pilots, "interferer_pilots", signal.shape, "interferer"
+        )
+    return {
+        "received": signal,
+        "pilots": sent,
+        "positions": resource_grid.as_port_positions(positions, num_slots, num_ports),
+        "interferer_pilots": listed if listed is not None and listed.size else None,
+        "channels": None
+        if channels is None
+        else resource_grid.as_port_channels(channels, signal.shape, num_ports),
+        "symbol_times": resource_grid.as_symbol_times(symbol_times, num_symbols),
+    }
+
+
 def _brief(setting: object) -> str:
     return np.array2string(setting, threshold=6) if isinstance(setting, np.ndarray) else repr(setting)
 
@@ -198,11 +310,12 @@ def _as_interferer_pilots(value: object, num_slots: int, num_subcarriers: int) -
 
 def _join_interferer_pilots(parts: list[Recording]) -> ComplexArray | None:
     lists = [
-        np.zeros((part.num_slots, 0, len(part.subcarriers)), np.complex64)
+        np.zeros((part.num_slots, 0, *part.received.shape[1:-1]), np.complex64)
         if part.interferer_pilots is None
         else part.interferer_pilots
         for part in parts
     ]
     most = max(pilots.shape[1] for pilots in lists)
-    padded = [np.pad(pilots, ((0, 0), (0, most - pilots.shape[1]), (0, 0))) for pilots in lists]
+    within_slot = [(0, 0)] * (lists[0].ndim - 2)
+    padded = [np.pad(pilots, [(0, 0), (0, most - pilots.shape[1]), *within_slot]) for pilots in lists]
     return np.concatenate(padded) if most else None
