@@ -48,11 +48,13 @@ def instruction_sets(session: nox.Session) -> list[str]:
 def tests(session: nox.Session) -> None:
     """Run the tests on an installed wheel, and those of the kernels in every instruction set."""
     install_ckmap(session, *group("test"))
+    parallel = ("pytest", "-q", "--numprocesses=auto", "--maxprocesses=8", "--dist=loadfile")
+    session.env["OPENBLAS_NUM_THREADS"] = "1"  # each core already has a process
     if not session.posargs:
         # One process cannot load two variants. The full run below has the fastest.
         for name in instruction_sets(session)[:-1]:
-            session.run("pytest", "-q", "tests/kernels", env={"CKMAP_ISA": name})
-    session.run("pytest", "-q", *session.posargs)
+            session.run(*parallel, "tests/kernels", env={"CKMAP_ISA": name})
+    session.run(*parallel, *session.posargs)
 
 
 @nox.session
@@ -110,6 +112,8 @@ def wheel(session: nox.Session) -> None:
         (audited,) = Path("audited").glob("*.whl")
         with zipfile.ZipFile(audited) as archive:
             shipped = {Path(name).name for name in archive.namelist()}
+        if os.uname().machine == "x86_64" and sum(name.startswith("_core_") for name in shipped) != 3:
+            session.error("the wheel lacks an instruction set")
         if missing := {"Eigen-LICENSE.txt", "pybind11-LICENSE.txt", "py.typed", "_core.pyi"} - shipped:
             session.error(f"the wheel lacks {sorted(missing)}")
 

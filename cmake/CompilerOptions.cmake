@@ -9,8 +9,16 @@ function(ckmap_collect_sources result folder)
   set(${result} ${sources} PARENT_SCOPE)
 endfunction()
 
-# The settings shared by everything that is compiled from cpp/.
-function(ckmap_set_compiler_options target)
+# Parsing Eigen is a third of a folder's compile time. The file-by-file build does without, so that it notices
+# a missing include.
+function(ckmap_precompile_headers target)
+  if(CKMAP_UNITY_BUILD)
+    target_precompile_headers(${target} PRIVATE <Eigen/Core> <algorithm> <memory> <numeric> <random> <span> <vector>)
+  endif()
+endfunction()
+
+# The settings shared by everything that is compiled from cpp/. The optimisation flag is for GCC and Clang.
+function(ckmap_set_compiler_options target optimisation)
   target_compile_features(${target} PUBLIC cxx_std_20)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF CXX_SCAN_FOR_MODULES OFF
                         UNITY_BUILD ${CKMAP_UNITY_BUILD} UNITY_BUILD_MODE GROUP)
@@ -40,6 +48,6 @@ function(ckmap_set_compiler_options target)
                            -fsanitize=address,undefined -fno-sanitize-recover=all)
     target_link_options(${target} PUBLIC -fsanitize=address,undefined)
   else()
-    target_compile_options(${target} PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O3>)
+    target_compile_options(${target} PRIVATE $<$<NOT:$<CONFIG:Debug>>:${optimisation}>)
   endif()
 endfunction()

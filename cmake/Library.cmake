@@ -5,7 +5,8 @@ include(GNUInstallDirs)
 
 add_library(ckmap ${CKMAP_SOURCES})
 add_library(ckmap::ckmap ALIAS ckmap)
-ckmap_set_compiler_options(ckmap)
+ckmap_set_compiler_options(ckmap -O3)
+ckmap_precompile_headers(ckmap)
 target_include_directories(ckmap INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
 # No public header includes Eigen, so the installed library does not depend on it.
 target_link_libraries(ckmap PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
@@ -24,5 +25,6 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/include/ckmap TYPE INCLUDE)
 install(EXPORT ckmapTargets FILE ckmapConfig.cmake NAMESPACE ckmap:: DESTINATION ${config_directory})
 install(FILES ${PROJECT_SOURCE_DIR}/third-party-licences/Eigen-LICENSE.txt TYPE DOC)
 
-write_basic_package_version_file(ckmapConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+# A program written for an earlier 0.x release builds with this one.
+write_basic_package_version_file(ckmapConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(FILES ${PROJECT_BINARY_DIR}/ckmapConfigVersion.cmake DESTINATION ${config_directory})

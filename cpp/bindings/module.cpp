@@ -5,7 +5,7 @@ void bind_construction(pybind11::module_& module);
 void bind_estimation(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
 
-PYBIND11_MODULE(CKMAP_MODULE_NAME, module) {
+PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels of ckmap. Use them through ckmap.kernels.";
   bind_kernels(module);
   bind_construction(module);
