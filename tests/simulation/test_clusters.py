@@ -38,6 +38,14 @@ def test_large_scale_parameters_have_the_tabulated_distribution():
     assert np.degrees(spreads[:, 1:3].max()) == pytest.approx(104)
 
 
+def test_version_19_2_has_its_own_tables():
+    positions = np.tile([DISTANCE, 0.0], (3000, 1))
+    spreads = draw_clusters(positions, 1, 6.5e9, np.random.default_rng(1), "19.2").spreads
+    low, median, high = np.percentile(np.log10(spreads * [1, *[180 / np.pi] * 4]), [25, 50, 75], axis=0)
+    np.testing.assert_allclose(median, [-6.579, 1.09, 1.837, 0.270, 1.213], atol=0.03)
+    np.testing.assert_allclose((high - low) / 1.349, [0.39, 0.44, 0.146, 0.49, 0.17], rtol=0.08)
+
+
 @pytest.mark.parametrize(("num_clusters", "tolerance"), [(20, 0.05), (10, 0.1)])
 def test_delay_spread_of_the_rays(num_clusters, tolerance):
     clusters = drops(num_clusters)

@@ -73,9 +73,21 @@ def draw_site(scenario: Scenario, num_cells: int, seed: int | Sequence[int] = 0)
     """The channels of a block of adjacent cells, one cell at a time, from a single consistent drop."""
     check_type(scenario, "scenario", Scenario)
     num_cells = positive_int(num_cells, "num_cells")
-    rng, interferer_rng = generator(seed, _USER_STREAM), generator(seed, _INTERFERER_STREAM)
+    interferer_rng = generator(seed, _INTERFERER_STREAM)
+    for walked, positions, _ in walk_site(scenario, num_cells, generator(seed, _USER_STREAM)):
+        rays, user = _synthesize(walked, scenario)
+        power = float(np.mean(np.abs(user) ** 2, dtype=np.float64))
+        interferers = draw_interferers(scenario, interferer_rng)
+        rays = replace(rays, powers=rays.powers / power)
+        yield Channels(scenario, user / math.sqrt(power), interferers, positions, rays)
+
+
+def walk_site(
+    scenario: Scenario, num_cells: int, rng: np.random.Generator
+) -> Iterator[tuple[Clusters, FloatArray, float]]:
+    """For each cell of one drop: its slots' clusters, their positions, and the user's heading in radians."""
     position = _draw_positions(1, USER_DISTANCES, rng)
-    state = draw_clusters(position, scenario.num_clusters, scenario.carrier_frequency, rng)
+    state = _draw_clusters(position, scenario, rng)
     first_cell = np.floor(position[0] / scenario.cell_size)
     position = (first_cell[None] + 0.5) * scenario.cell_size
     along_line = (np.arange(scenario.num_slots)[:, None] + 0.5) / scenario.num_slots - 0.5
@@ -85,12 +97,13 @@ def draw_site(scenario: Scenario, num_cells: int, seed: int | Sequence[int] = 0)
         positions = (first_cell + offset + within_cell) * scenario.cell_size
         walked = walk(state, np.diff(positions, axis=0, prepend=position), scenario.carrier_frequency)
         state, position = last_state(walked), positions[-1:]
+        yield walked, positions, heading
 
-        rays, user = _synthesize(walked, scenario)
-        power = float(np.mean(np.abs(user) ** 2, dtype=np.float64))
-        interferers = _draw_interferers(scenario, interferer_rng)
-        rays = replace(rays, powers=rays.powers / power)
-        yield Channels(scenario, user / math.sqrt(power), interferers, positions, rays)
+
+def _draw_clusters(positions: FloatArray, scenario: Scenario, rng: np.random.Generator) -> Clusters:
+    return draw_clusters(
+        positions, scenario.num_clusters, scenario.carrier_frequency, rng, scenario.tr38901_version
+    )
 
 
 def _serpentine(width: int) -> Iterator[tuple[int, int]]:
@@ -111,7 +124,8 @@ def _synthesize(clusters: Clusters, scenario: Scenario) -> tuple[Rays, NDArray[n
     return rays, frequency_responses(rays, phases, scenario.array, scenario.frequencies)
 
 
-def _draw_interferers(scenario: Scenario, rng: np.random.Generator) -> NDArray[np.complex64]:
+def draw_interferers(scenario: Scenario, rng: np.random.Generator) -> NDArray[np.complex64]:
+    """``[slot, interferer, subcarrier, antenna]``, each from a drop of its own and of unit mean power."""
     shape = (
         scenario.num_slots,
         scenario.num_interferers,
@@ -121,7 +135,6 @@ def _draw_interferers(scenario: Scenario, rng: np.random.Generator) -> NDArray[n
     interferers = np.empty(shape, np.complex64)
     for index in range(scenario.num_interferers):
         positions = _draw_positions(scenario.num_slots, INTERFERER_DISTANCES, rng)
-        clusters = draw_clusters(positions, scenario.num_clusters, scenario.carrier_frequency, rng)
-        _, channels = _synthesize(clusters, scenario)
+        _, channels = _synthesize(_draw_clusters(positions, scenario, rng), scenario)
         interferers[:, index] = channels / np.sqrt(np.mean(np.abs(channels) ** 2, axis=(1, 2), keepdims=True))
     return interferers

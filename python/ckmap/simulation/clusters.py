@@ -38,14 +38,19 @@ class Clusters:
 
 
 def draw_clusters(
-    positions: FloatArray, num_clusters: int, carrier_frequency: float, rng: np.random.Generator
+    positions: FloatArray,
+    num_clusters: int,
+    carrier_frequency: float,
+    rng: np.random.Generator,
+    version: str = "16.1",
 ) -> Clusters:
     """One independent drop for each of ``positions`` ``[link, 2]``, with the base station at the origin."""
     shape = (len(positions), num_clusters)
     ray_shape = (*shape, tr38901.RAYS_PER_CLUSTER)
     distances = np.hypot(positions[:, 0], positions[:, 1])
-    log_means = tr38901.log_spread_means(carrier_frequency, distances)
-    spreads = _draw_spreads(log_means, rng)
+    tables = tr38901.VERSIONS[version]
+    log_means = tr38901.log_spread_means(carrier_frequency, distances, tables)
+    spreads = _draw_spreads(log_means, tr38901.log_spread_stds(carrier_frequency, tables), rng)
 
     excess_delays = np.sort(rng.exponential(tr38901.DELAY_SCALING * spreads[:, :1], shape), axis=1)
     shadowing = 10 ** (-rng.normal(0, tr38901.CLUSTER_SHADOWING_DB, shape) / 10)
@@ -67,7 +72,7 @@ def draw_clusters(
         shadowing=shadowing * (relative_powers >= tr38901.WEAKEST_CLUSTER),
         handedness=rng.choice([-1.0, 1.0], shape),
         ray_delays=tr38901.SUBCLUSTER_DELAYS[subclusters] * tr38901.cluster_delay_spread(carrier_frequency),
-        ray_offsets=_draw_ray_offsets(subclusters, log_means[:, 3], rng),
+        ray_offsets=_draw_ray_offsets(subclusters, tables.cluster_asd_deg, log_means[:, 3], rng),
         cross_polar_shares=10 ** (-cross_polar_db / 10),
         phases=rng.uniform(-np.pi, np.pi, (*ray_shape, 2)),
     )
@@ -79,11 +84,9 @@ def unit_vectors(azimuths: FloatArray, zeniths: FloatArray) -> FloatArray:
     return np.stack([across * np.cos(azimuths), across * np.sin(azimuths), np.cos(zeniths)], axis=-1)
 
 
-def _draw_spreads(log_means: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _draw_spreads(log_means: FloatArray, log_stds: FloatArray, rng: np.random.Generator) -> FloatArray:
     correlated = rng.standard_normal(log_means.shape) @ np.linalg.cholesky(tr38901.LOG_SPREAD_CORRELATION).T
-    spreads: FloatArray = np.minimum(
-        10 ** (log_means + tr38901.LOG_SPREAD_STD * correlated), tr38901.LARGEST_SPREADS
-    )
+    spreads: FloatArray = np.minimum(10 ** (log_means + log_stds * correlated), tr38901.LARGEST_SPREADS)
     spreads[:, 1:] = np.radians(spreads[:, 1:])
     return spreads
 
@@ -106,11 +109,11 @@ def _draw_angles(
 
 
 def _draw_ray_offsets(
-    subclusters: NDArray[np.int64], log_zsd: FloatArray, rng: np.random.Generator
+    subclusters: NDArray[np.int64], asd_deg: float, log_zsd: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
     """Step 8: each of the four angles takes the tabulated offsets in its own order, within a sub-cluster."""
     shuffled = np.argsort(subclusters[..., None] + rng.random((*subclusters.shape, 4)), axis=2)
     ranks = np.argsort(np.argsort(subclusters, axis=2, kind="stable"), axis=2)
     offsets = tr38901.RAY_OFFSETS[np.take_along_axis(shuffled, ranks[..., None], axis=2)]
-    widths = (tr38901.CLUSTER_ASD_DEG, tr38901.CLUSTER_ASA_DEG, 3 / 8 * 10**log_zsd, tr38901.CLUSTER_ZSA_DEG)
+    widths = (asd_deg, tr38901.CLUSTER_ASA_DEG, 3 / 8 * 10**log_zsd, tr38901.CLUSTER_ZSA_DEG)
     return np.asarray(offsets * np.radians(np.stack(np.broadcast_arrays(*widths), axis=-1))[:, None, None])

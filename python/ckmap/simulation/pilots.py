@@ -25,10 +25,14 @@ def draw_pilots(kind: str, shape: tuple[int, int, int], rng: np.random.Generator
     return pilots.astype(np.complex64)
 
 
+def largest_odd_prime(limit: int) -> int:
+    """The largest that is at most ``limit``, or zero."""
+    return next((p for p in range(limit, 2, -1) if all(p % q for q in range(2, math.isqrt(p) + 1))), 0)
+
+
 def _zadoff_chu(transmitters: int, length: int, rng: np.random.Generator) -> NDArray[np.complex128]:
     """A root of its own for each transmitter, on the largest prime that fits, extended cyclically."""
-    odd_primes = (p for p in range(length, 2, -1) if all(p % q for q in range(2, math.isqrt(p) + 1)))
-    prime = next(odd_primes, 0)
+    prime = largest_odd_prime(length)
     if prime <= transmitters:
         raise InputError(
             f"pilots: expected enough subcarriers for {transmitters} distinct Zadoff-Chu roots, got {length}"

@@ -12,7 +12,14 @@ from ckmap.model.checks import FloatArray, check_type, positive_int
 from ckmap.simulation.channels import Channels, draw_site
 from ckmap.simulation.pilots import draw_pilots
 from ckmap.simulation.rays import Rays
-from ckmap.simulation.settings import DEFAULT_LINK, DEFAULT_SCENARIO, Link, Scenario, generator
+from ckmap.simulation.settings import (
+    DEFAULT_LINK,
+    DEFAULT_SCENARIO,
+    Link,
+    Scenario,
+    generator,
+    split_disturbance,
+)
 
 _RECEPTION_STREAM = 3
 
@@ -71,9 +78,8 @@ def _receive(channels: Channels, link: Link, rng: np.random.Generator) -> Recept
     pilots = draw_pilots(link.pilots, (slots, 1 + interferers, subcarriers), rng)
 
     # The interferers that happen to be active share the set power, so the SINR holds in every call.
-    disturbance = 10 ** (-link.sinr_db / 10)
-    noise_variance = disturbance / (1 + 10 ** (link.inr_db / 10)) if active.any() else disturbance
-    amplitude = math.sqrt((disturbance - noise_variance) * slots / max(np.count_nonzero(active), 1))
+    noise_variance, interference_power = split_disturbance(link, bool(active.any()))
+    amplitude = math.sqrt(interference_power * slots / max(np.count_nonzero(active), 1))
     interference = channels.interferers * (amplitude * active).astype(np.float32)[..., None, None]
 
     delay = np.exp(-2j * np.pi * np.outer(offsets, scenario.frequencies)).astype(np.complex64)

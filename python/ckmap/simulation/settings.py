@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ckmap.model import AntennaArray, InputError, limits
 from ckmap.model.checks import as_subcarriers, bounded_int, check_type, one_of, positive_int
 from ckmap.simulation.pilots import PILOT_KINDS
+from ckmap.simulation.tr38901 import VERSIONS
 
 SLOTS_PER_METRE = 10
 MAX_CLUSTERS = 50
@@ -18,7 +19,7 @@ MAX_CELL_SLOTS = 20_000
 LARGEST_RATIO_DB = 200.0  # keeps every amplitude within single precision
 
 
-def _check_range(value: object, name: str, low: float, high: float) -> None:
+def check_range(value: object, name: str, low: float, high: float) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
         raise InputError(f"{name}: expected a number from {low:g} to {high:g}, got {value!r}")
 
@@ -36,6 +37,7 @@ class Scenario:
         cell_size: Metres. The user walks a line of this length through each cell.
         slots_per_cell: Evenly spaced along the line; ten per metre by default.
         num_interferers: Each gets a new drop in every slot.
+        tr38901_version: "16.1" or "19.2", whose spreads are smaller: about half in azimuth.
     """
 
     array: AntennaArray = field(default_factory=lambda: AntennaArray(columns=8, rows=4))
@@ -46,12 +48,14 @@ class Scenario:
     cell_size: float = 2.0
     slots_per_cell: int | None = None
     num_interferers: int = 4
+    tr38901_version: str = "16.1"
 
     def __post_init__(self) -> None:
         check_type(self.array, "array", AntennaArray)
-        _check_range(self.subcarrier_spacing, "subcarrier_spacing", 1.0, 1e9)
-        _check_range(self.carrier_frequency, "carrier_frequency", 0.5e9, 100e9)
-        _check_range(self.cell_size, "cell_size", 1e-3, 1e3)
+        check_range(self.subcarrier_spacing, "subcarrier_spacing", 1.0, 1e9)
+        check_range(self.carrier_frequency, "carrier_frequency", 0.5e9, 100e9)
+        check_range(self.cell_size, "cell_size", 1e-3, 1e3)
+        one_of(self.tr38901_version, "tr38901_version", tuple(VERSIONS))
         slots = self.slots_per_cell
         normalised = {
             "subcarriers": tuple(as_subcarriers(self.subcarriers, "subcarriers").tolist()),
@@ -101,11 +105,11 @@ class Link:
 
     def __post_init__(self) -> None:
         if self.sinr_db != math.inf:
-            _check_range(self.sinr_db, "sinr_db", -LARGEST_RATIO_DB, LARGEST_RATIO_DB)
+            check_range(self.sinr_db, "sinr_db", -LARGEST_RATIO_DB, LARGEST_RATIO_DB)
         if self.inr_db not in (math.inf, -math.inf):
-            _check_range(self.inr_db, "inr_db", -LARGEST_RATIO_DB, LARGEST_RATIO_DB)
-        _check_range(self.activity, "activity", 0.0, 1.0)
-        _check_range(self.timing_jitter, "timing_jitter", 0.0, 1e-3)
+            check_range(self.inr_db, "inr_db", -LARGEST_RATIO_DB, LARGEST_RATIO_DB)
+        check_range(self.activity, "activity", 0.0, 1.0)
+        check_range(self.timing_jitter, "timing_jitter", 0.0, 1e-3)
         one_of(self.pilots, "pilots", PILOT_KINDS)
 
 
@@ -117,3 +121,10 @@ def generator(seed: int | Sequence[int], stream: int) -> np.random.Generator:
     words = [bounded_int(word, "seed", 0) for word in (seed if isinstance(seed, Sequence) else [seed])]
     # NumPy pads a seed with zeros, so without the length [1] and [1, 0] would be the same seed.
     return np.random.default_rng([stream, len(words), *words])
+
+
+def split_disturbance(link: Link, has_interference: bool) -> tuple[float, float]:
+    """The mean powers of the noise and of the interference, beside a user of power one."""
+    total = 10 ** (-link.sinr_db / 10)
+    noise = total / (1 + 10 ** (link.inr_db / 10)) if has_interference else total
+    return noise, total - noise

@@ -1,5 +1,7 @@
 """The constants of 3GPP TR 38.901 for an outdoor user in an urban macro cell without line of sight."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,12 +12,32 @@ USER_HEIGHT = 1.5
 # Table 7.5-6. "Departure" is the base station's end of the link, as in the standard's downlink.
 DELAY_SCALING = 2.3
 CLUSTER_SHADOWING_DB = 3.0
-CLUSTER_ASD_DEG, CLUSTER_ASA_DEG, CLUSTER_ZSA_DEG = 2.0, 15.0, 7.0
+CLUSTER_ASA_DEG, CLUSTER_ZSA_DEG = 15.0, 7.0
 CROSS_POLAR_MEAN_DB, CROSS_POLAR_STD_DB = 7.0, 3.0
 WEAKEST_CLUSTER = 10**-2.5
 
+
+class Version(NamedTuple):
+    """What differs between versions of Table 7.5-6. Each spread has a constant and a slope in log10 GHz."""
+
+    log_means: tuple[tuple[float, float], ...]  # ZSD's is in Table 7.5-7, and the same in all
+    log_stds: tuple[tuple[float, float], ...]
+    cluster_asd_deg: float
+
+
 # Spreads are ordered DS, ASD, ASA, ZSD, ZSA. Shadow fading is left out: channels are scaled to a set SINR.
-LOG_SPREAD_STD = np.array([0.39, 0.28, 0.11, 0.49, 0.16])
+VERSIONS = {
+    "16.1": Version(
+        ((-6.28, -0.204), (1.5, -0.1144), (2.08, -0.27), (1.512, -0.3236)),
+        ((0.39, 0), (0.28, 0), (0.11, 0), (0.49, 0), (0.16, 0)),
+        2.0,
+    ),
+    "19.2": Version(
+        ((-6.47, -0.134), (1.09, 0), (2.04, -0.25), (1.445, -0.2856)),
+        ((0.39, 0), (0.44, 0), (0.17, -0.03), (0.49, 0), (0.17, 0)),
+        1.8,
+    ),
+}
 LOG_SPREAD_CORRELATION = np.array(
     [
         [1.0, 0.4, 0.6, -0.5, 0.0],
@@ -59,12 +81,21 @@ def _log_gigahertz(carrier_frequency: float) -> float:
     return float(np.log10(max(carrier_frequency / 1e9, 6.0)))
 
 
-def log_spread_means(carrier_frequency: float, distances: NDArray[np.float64]) -> NDArray[np.float64]:
+def log_spread_means(
+    carrier_frequency: float, distances: NDArray[np.float64], version: Version
+) -> NDArray[np.float64]:
     """Means of log10 of DS (s) and of ASD, ASA, ZSD, ZSA (degrees), ``[link, 5]``: Tables 7.5-6 and 7.5-7."""
     f = _log_gigahertz(carrier_frequency)
     zenith_departure = np.maximum(-0.5, 0.9 - 2.1 * distances / 1000)
-    means = (-6.28 - 0.204 * f, 1.5 - 0.1144 * f, 2.08 - 0.27 * f, zenith_departure, 1.512 - 0.3236 * f)
-    return np.stack(np.broadcast_arrays(*means), axis=-1)
+    ds, asd, asa, zsa = (constant + slope * f for constant, slope in version.log_means)
+    return np.stack(np.broadcast_arrays(ds, asd, asa, zenith_departure, zsa), axis=-1)
+
+
+def log_spread_stds(carrier_frequency: float, version: Version) -> NDArray[np.float64]:
+    """The standard deviations that go with ``log_spread_means``."""
+    return np.array(
+        [constant + slope * _log_gigahertz(carrier_frequency) for constant, slope in version.log_stds]
+    )
 
 
 def zenith_departure_offset(carrier_frequency: float, distances: NDArray[np.float64]) -> NDArray[np.float64]:
