@@ -9,6 +9,7 @@ option(CKMAP_PYTHON "Build the Python extension modules instead of the C++ libra
 option(CKMAP_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
 option(CKMAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(CKMAP_UNITY_BUILD "Compile each folder of sources as one file, which is much faster" ON)
+option(CKMAP_RIVALS "Link the other libraries' kernels that bench/rivals times; not for use" OFF)
 set(CKMAP_INSTRUCTION_SETS "native" CACHE STRING
     "Extension modules to build: native (the baseline and this CPU's best), all, or a list of their names")
 
@@ -25,6 +26,9 @@ endif()
 
 include(cmake/CompilerOptions.cmake)
 ckmap_collect_sources(CKMAP_SOURCES cpp/src)
+if(CKMAP_RIVALS)
+  include(bench/rivals/Rivals.cmake)
+endif()
 if(CKMAP_PYTHON)
   include(cmake/PythonModules.cmake)
 else()

@@ -65,7 +65,11 @@ def lint(session: nox.Session) -> None:
     session.run("ruff", "format", "--check")
     session.run("mypy")
     session.run("lint-imports", "--no-cache", env={"PYTHONPATH": "python"})
-    sources = sorted(path for folder in ("cpp", "examples/cpp") for path in Path(folder).rglob("*.[ch]pp"))
+    sources = sorted(
+        path
+        for folder in ("cpp", "examples/cpp", "bench/rivals", "tests/cpp")
+        for path in Path(folder).rglob("*.[ch]pp")
+    )
     session.run("clang-format", "--dry-run", "--Werror", *sources, log=False)
 
 
@@ -92,6 +96,13 @@ def sanitizers(session: nox.Session) -> None:
     }
     # pytest's default capture would swallow the report of a sanitizer that ends the process.
     session.run("pytest", "-q", "--capture=sys", *(session.posargs or ["tests/kernels"]), env=environment)
+
+
+@nox.session
+def rivals(session: nox.Session) -> None:
+    """Time our own kernels beside Eigen's and FFTW's. Needs FFTW, such as Debian's libfftw3-dev."""
+    session.install(".", "-Ccmake.define.CKMAP_RIVALS=ON")
+    session.run("python", "bench/rivals", *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
 
 
 @nox.session

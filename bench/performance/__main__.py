@@ -16,7 +16,7 @@ def main() -> None:
     import growth
     import latency
     import numpy as np
-    from measure import Stopwatch
+    from measure import Stopwatch, print_table
     from workload import PAPER, QUICK
 
     from ckmap.kernels import instruction_set
@@ -38,10 +38,7 @@ def main() -> None:
     start, stopwatch = time.perf_counter(), Stopwatch(arguments.quick)
     print(f"{instruction_set()} kernels, Python {platform.python_version()}, NumPy {np.__version__}")
     for name in arguments.only:
-        print(f"\n## {name.capitalize()}\n")
-        header, *rows = sections[name](QUICK if arguments.quick else PAPER, stopwatch)
-        for row in (header, ["---"] * len(header), *rows):
-            print("|", " | ".join(row), "|", flush=True)
+        print_table(name, sections[name](QUICK if arguments.quick else PAPER, stopwatch))
     low, median, high = np.percentile(stopwatch.rates or [stopwatch.rate()], [5, 50, 95]) / 1e9
     print(f"\nYardstick: median {median:.0f} GFLOP/s, 5th to 95th percentile {low:.0f} to {high:.0f}.")
     print(f"The run took {time.perf_counter() - start:.0f} s.")

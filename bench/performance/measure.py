@@ -96,6 +96,13 @@ def _memory(field: str) -> float:
     return 1024 * int(found[1]) if found else math.nan
 
 
+def print_table(title: str, table: Table) -> None:
+    print(f"\n## {title.capitalize()}\n")
+    header, *rows = table
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(row), "|", flush=True)
+
+
 def figure(value: float) -> str:
     """Three significant digits, without an exponent."""
     return f"{float(f'{value:.3g}'):,g}"

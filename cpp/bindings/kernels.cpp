@@ -118,6 +118,25 @@ Array<Complex> spectrum_of(const Axis& axis, const Array<Complex>& samples) {
   return to_array(spectrum);
 }
 
+Array<Complex> product_of(const Array<Complex>& left, const Array<Complex>& right, bool transpose,
+                          bool conjugate) {
+  const Matrix first = to_matrix(left, "left", kAny, kAny);
+  const Factor factor(first, transpose, conjugate);
+  Matrix product;
+  multiply(factor, to_matrix(right, "right", factor.cols(), kAny), product);
+  return to_array(product);
+}
+
+// The Gram matrix of the columns, and the matrix that whitens it.
+py::tuple whitening_of(const Array<Complex>& vectors) {
+  Matrix gram, factor, whitening;
+  gram_matrix(to_matrix(vectors, "vectors", kAny, kAny), gram);
+  require_that(cholesky(assign(gram, factor)), "vectors: expected independent columns");
+  invert_cholesky(factor, whitening);
+  fill_lower_triangle(gram);
+  return py::make_tuple(to_array(gram), to_array(whitening));
+}
+
 std::pair<std::vector<float>, Array<Complex>> eigenvectors_of(const Array<Complex>& hermitian) {
   require_shape(hermitian, "hermitian", {kAny, kAny});
   Matrix square = to_matrix(hermitian, "hermitian", kAny, hermitian.shape(0)), rotation;
@@ -147,6 +166,8 @@ void bind_kernels(pybind11::module_& module) {
     const VonMises product = VonMises{mean, concentration} * VonMises{other_mean, other_concentration};
     return std::pair(product.mean, product.concentration);
   });
+  module.def("multiply", &product_of);
+  module.def("gram_and_whitening", &whitening_of);
   module.def("diagonalize", &eigenvectors_of);
   module.def("update_gains", &gains_of);
   module.def("denoise_block", &denoised);

@@ -1,4 +1,4 @@
-"""The kernels' own Fourier transform and eigensolver, against a dense DFT and LAPACK."""
+"""The kernels' own products, factorisations and Fourier transform, against BLAS, LAPACK and a dense DFT."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,35 @@ from ckmap.kernels.loader import core
 
 quick = settings(max_examples=30, derandomize=True, database=None, deadline=None)
 seeds = st.integers(0, 2**32)
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 3, 4, 7, 33])
+@pytest.mark.parametrize(("inner", "cols"), [(0, 5), (5, 0), (1, 1), (12, 40), (49, 57), (200, 7), (97, 137)])
+def test_products_match_blas(rows, inner, cols, dense, rng):
+    left, right = dense.normal(rng, rows, inner), dense.normal(rng, inner, cols)
+    forms = (
+        (left, False, False),
+        (left.conj(), False, True),
+        (left.T, True, False),
+        (left.conj().T, True, True),
+    )
+    for stored, transpose, conjugate in forms:
+        np.testing.assert_allclose(
+            core.multiply(stored, right, transpose, conjugate), left @ right, atol=1e-4
+        )
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 7, 12, 33, 70, 137])
+def test_the_cholesky_factor_of_a_gram_matrix_matches_lapack(size, dense, rng):
+    vectors = dense.normal(rng, 3 * size + 1, size)
+    gram, whitening = core.gram_and_whitening(vectors)
+    assert dense.error(gram, vectors.conj().T @ vectors) < 1e-6
+    assert dense.error(whitening, np.linalg.inv(np.linalg.cholesky(vectors.conj().T @ vectors))) < 1e-5
+
+
+def test_a_singular_matrix_has_no_cholesky_factor():
+    with pytest.raises(ValueError, match=r"^vectors"):
+        core.gram_and_whitening(np.ones((4, 2)))
 
 
 def check_analysis(dense, rng, indices, columns):

@@ -1,4 +1,4 @@
-// Eigenvectors of a small Hermitian matrix, several times faster than Eigen's solver on complex entries.
+// Eigenvectors of a small Hermitian matrix. Eigen's solver slows a whole job by over 10%: see bench/rivals.
 #pragma once
 
 #include <vector>

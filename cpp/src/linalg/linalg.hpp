@@ -1,5 +1,6 @@
-// Dense linear algebra on Matrix. Eigen's complex routines reach a fraction of the arithmetic peak at the
-// sizes met here (tens of rows), so these are written on its SIMD layer. Outputs must not alias inputs.
+// Dense linear algebra on Matrix, written on Eigen's SIMD layer. At the sizes met here (tens of rows),
+// Eigen's public products and Cholesky factor each slow whole jobs by over 10%: see bench/rivals and
+// docs/performance.md. Outputs must not alias inputs.
 #pragma once
 
 #include <span>

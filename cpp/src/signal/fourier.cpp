@@ -95,9 +95,10 @@ Fourier::Fourier(int minimum_size) : roots_(smooth_size(minimum_size)) {
 
 // The bins of each residue modulo a small number are a shorter transform of the folded samples. Taken one
 // vector of columns at a time, that one fits the first-level cache.
-void Fourier::transform(const Matrix& samples, std::span<const int> places, const Matrix* modulation,
-                        Matrix& spectrum) const {
-  const int residues = size() % 4 == 0 ? 4 : size() % 3 == 0 ? 3 : 1, points = size() / residues;
+void fourier_transform(const std::vector<Complex>& roots, const Matrix& samples, std::span<const int> places,
+                       const Matrix* modulation, Matrix& spectrum) {
+  const int size = static_cast<int>(roots.size());
+  const int residues = size % 4 == 0 ? 4 : size % 3 == 0 ? 3 : 1, points = size / residues;
   thread_local Matrix scratch, all_factors;
   thread_local std::vector<int> all_folded;
   const int count = samples.rows();
@@ -108,8 +109,8 @@ void Fourier::transform(const Matrix& samples, std::span<const int> places, cons
     all_folded[n] = places[n] % points;
     const Complex own = modulation ? std::conj((*modulation)(0, n)) : 1;
     for (int r = 0, root = 0; r < residues; ++r, root += places[n]) {
-      if (root >= size()) root -= size();
-      const Complex turn = roots_[root];
+      if (root >= size) root -= size;
+      const Complex turn = roots[root];
       all_factors.set(r, n,
                       {own.real() * turn.real() - own.imag() * turn.imag(),
                        own.real() * turn.imag() + own.imag() * turn.real()});
@@ -117,7 +118,7 @@ void Fourier::transform(const Matrix& samples, std::span<const int> places, cons
   }
   const int* const folded = all_folded.data();
   const Column work{scratch.real(0), 2 * kLanes, kLanes}, spare{scratch.real(points), 2 * kLanes, kLanes};
-  spectrum.reshape(size(), samples.cols());
+  spectrum.reshape(size, samples.cols());
   const std::ptrdiff_t stride = samples.row_stride(), plane = samples.padded_cols();
   for (int col = 0; col < plane; col += kLanes) {
     for (int r = 0; r < residues; ++r) {
@@ -128,7 +129,7 @@ void Fourier::transform(const Matrix& samples, std::span<const int> places, cons
         const Lanes factor{splat(factors.re[n]), splat(factors.im[n])};
         work.put(folded[n], multiply_add(factor, {load(in), load(in + plane)}, work[folded[n]]));
       }
-      transform_column(roots_, points, work, spare, {spectrum.real(r) + col, residues * stride, plane});
+      transform_column(roots, points, work, spare, {spectrum.real(r) + col, residues * stride, plane});
     }
   }
 }
