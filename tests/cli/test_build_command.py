@@ -3,7 +3,9 @@
 import os
 import signal
 import sys
+import threading
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -58,6 +60,13 @@ def recording(toy_site, tmp_path, monkeypatch):
     recording = toy_site.recording(range(6))
     save_recording("r.h5", recording)
     return recording
+
+
+@pytest.fixture
+def older_map(toy_site, recording, tmp_path):
+    """The bytes of a map in m.h5."""
+    ckmap.build_map(toy_site.recording([9]), num_paths=1, method="omp").save("m.h5")
+    return (tmp_path / "m.h5").read_bytes()
 
 
 @pytest.fixture
@@ -132,14 +141,13 @@ def test_update_in_place_or_to_a_new_file(toy_site, recording, tmp_path):
 @posix_only
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_a_stopped_build_resumes_to_the_identical_file(
-    recording, tmp_path, run_python, built_cells, name, status
+    recording, older_map, tmp_path, run_python, built_cells, name, status
 ):
     assert build("r.h5 -o whole.h5 --paths 3") == 0
-    (tmp_path / "m.h5").write_bytes(b"an older map")
     stopped = run_python(SIGNALLED, int(getattr(signal, name)), *BUILD.split())
     assert stopped.returncode == status
     assert len(stopped.stderr.splitlines()) <= 1
-    assert (tmp_path / "m.h5").read_bytes() == b"an older map"
+    assert (tmp_path / "m.h5").read_bytes() == older_map
 
     built_cells.clear()
     assert build("r.h5 -o m.h5 --paths 3 --threads 2") == 0
@@ -178,17 +186,57 @@ def test_leftovers_from_updating_another_map_are_not_used(toy_site, recording, b
     assert len(built_cells) == 6
 
 
-def test_a_cell_with_nan_is_reported_and_skipped(toy_site, recording, capsys):
+@pytest.mark.parametrize("name", ["received", "pilots", "positions"])
+def test_a_bad_slot_costs_that_slot_alone(toy_site, recording, capsys, name):
+    save_recording("a.npz", recording.select(slice(6)))
+    save_recording("b.h5", recording.select(slice(6, None)))
+    with h5py.File("b.h5", "r+") as file:
+        file[name][8, 1] = np.nan
+    assert build("a.npz b.h5 -o m.h5 --paths 3") == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "b.h5: slot 8 " in line
+    expected = ckmap.build_map(recording.select(np.arange(24) != 14), num_paths=3)
+    assert toy_site.cells(ckmap.load_map("m.h5")) == toy_site.cells(expected)
+
+
+def test_a_cell_without_a_sound_slot_is_reported_and_skipped(toy_site, recording, capsys):
     with h5py.File("r.h5", "r+") as file:
-        file["received"][8, 3, 1] = np.nan
+        file["received"][2::6, 3, 1] = np.nan
     assert build("r.h5 -o m.h5 --paths 3") == 3
     out, err = capsys.readouterr()
     assert "skipped 1" in out
-    (line,) = err.splitlines()
-    assert all(part in line for part in ("cell (2, 0)", "r.h5", "NaN"))
+    assert all(part in err.splitlines()[-1] for part in ("cell (2, 0)", "r.h5", "2, 8, 14, 20", "NaN"))
     expected = toy_site.cells(ckmap.build_map(recording, num_paths=3))
     del expected[2, 0]
     assert toy_site.cells(ckmap.load_map("m.h5")) == expected
+
+
+@posix_only
+def test_a_second_update_waits_for_the_first(toy_site, older_map, monkeypatch, tmp_path):
+    for cell in (1, 2):
+        save_recording(f"{cell}.npz", toy_site.recording([cell]))
+    (tmp_path / "alias.h5").symlink_to("m.h5")
+    waiting, save_map, later = threading.Event(), command.save_map, []
+    monkeypatch.setattr(command, "report", lambda text: waiting.set())
+
+    def start_the_other_then_save(*arguments):
+        if not later:
+            later.append(pool.submit(build, "2.npz --update alias.h5"))
+            assert waiting.wait(30)
+        save_map(*arguments)
+
+    monkeypatch.setattr(command, "save_map", start_the_other_then_save)
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as pool:  # the two would mix up their filters
+        assert (build("1.npz --update m.h5"), later[0].result()) == (0, 0)
+    assert sorted(ckmap.load_map("m.h5").cell_indices[:, 0]) == [1, 2, 9]
+
+
+def test_a_map_that_another_program_saves_meanwhile_is_kept(older_map, monkeypatch, capsys):
+    builder_of, other = task.builder_of, ckmap.load_map("m.h5")
+    monkeypatch.setattr(task, "builder_of", lambda method: other.save("m.h5") or builder_of(method))
+    assert build("r.h5 --update m.h5") == 1
+    assert "changed during the update" in capsys.readouterr().err
+    assert len(ckmap.load_map("m.h5")) == 1
 
 
 def test_a_cell_whose_builder_fails_keeps_its_old_paths(toy_site, recording, monkeypatch, capsys):
@@ -218,7 +266,7 @@ def test_only_the_cell_that_keeps_crashing_workers_is_skipped(recording, monkeyp
             return super().submit(function, cell_task) if crashes[ix] < 0 else super().submit(divmod, 1, 0)
 
     with Crashing(2) as pool:
-        monkeypatch.setattr(command, "connect", lambda _: nullcontext(Cluster(pool, (ZeroDivisionError,))))
+        monkeypatch.setattr(command, "connect", lambda *_: nullcontext(Cluster(pool, (ZeroDivisionError,))))
         assert build("r.h5 -o m.h5 --paths 3") == 3
     assert "skipped cell (1, 0)" in capsys.readouterr().err
     assert ckmap.load_map("m.h5").cell_indices[:, 0].tolist() == [0, 2, 3, 4, 5]
@@ -236,14 +284,13 @@ def test_no_map_is_written_when_every_cell_fails(recording, tmp_path, capsys):
 @posix_only
 @pytest.mark.parametrize(("limit", "full_at"), [(500, "m.h5.checkpoint:"), (4000, "m.h5:")])
 def test_a_full_disk_spares_the_old_map_and_the_finished_cells(
-    toy_site, recording, tmp_path, run_python, built_cells, limit, full_at
+    toy_site, recording, older_map, tmp_path, run_python, built_cells, limit, full_at
 ):
-    (tmp_path / "m.h5").write_bytes(b"an older map")
     failed = run_python(LIMITED, limit, *BUILD.split())
     assert failed.returncode == 1
     (line,) = failed.stderr.splitlines()
     assert full_at in line
-    assert (tmp_path / "m.h5").read_bytes() == b"an older map"
+    assert (tmp_path / "m.h5").read_bytes() == older_map
     assert files(tmp_path) == ["m.h5", "m.h5.checkpoint", "r.h5"]
 
     assert build("r.h5 -o m.h5 --paths 3") == 0
@@ -251,14 +298,14 @@ def test_a_full_disk_spares_the_old_map_and_the_finished_cells(
     assert toy_site.cells(ckmap.load_map("m.h5")) == toy_site.cells(ckmap.build_map(recording, num_paths=3))
 
 
-@pytest.mark.parametrize(("suffix", "cells_per_file"), [("h5", 100), ("npz", 10)])
+@pytest.mark.parametrize(("suffix", "cells_per_file"), [("h5", 24), ("npz", 4)])
 def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix, cells_per_file):
     def peak(num_cells):
         names = []
         for first in range(0, num_cells, cells_per_file):
             names.append(f"{first}.{suffix}")
             cells = range(first, min(first + cells_per_file, num_cells))
-            save_recording(names[-1], toy_site.recording(cells, slots=10))
+            save_recording(names[-1], toy_site.recording(cells, slots=20))
         tracemalloc.start()
         try:
             assert build(f"{' '.join(names)} -o m.h5 --paths 1 --method omp") == 0
@@ -267,8 +314,8 @@ def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix, cel
             tracemalloc.stop()
 
     peak(1)  # imports and caches
-    added_signal_bytes = 90 * 10 * recording.received[0].nbytes
-    assert peak(100) - peak(10) < added_signal_bytes / 4
+    added_signal_bytes = 20 * 20 * recording.received[0].nbytes
+    assert peak(24) - peak(4) < added_signal_bytes / 4
 
 
 @pytest.mark.parametrize(

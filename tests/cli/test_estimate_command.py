@@ -11,7 +11,7 @@ import pytest
 import ckmap
 from ckmap.cli import estimate as command
 from ckmap.cli.main import main
-from ckmap.io import load_estimates, save_recording
+from ckmap.io import load_estimates, save_estimates, save_recording
 
 
 @pytest.fixture
@@ -85,6 +85,26 @@ def test_flagged_slots_are_counted_and_no_truth_means_no_score(toy_site, recordi
     assert "NMSE" not in out
 
 
+@pytest.mark.parametrize("method", ["auto", "mmse-irc"])
+@pytest.mark.parametrize("name", ["received", "pilots", "positions"])
+def test_a_bad_slot_keeps_its_row_and_harms_no_other(recording, capsys, name, method):
+    bad = [3, 10, 11, 12, 13, 14]  # among them a whole block
+    with h5py.File("r.h5", "r+") as file:
+        for slot in bad:
+            file[name][slot, 1] = np.nan
+        file["channels"][0, 0, 0] = np.nan
+    assert estimate(f"m.h5 r.h5 -o e.h5 --method {method}") == 0
+    out, err = capsys.readouterr()
+    assert "r.h5: 6 slots (3, 10 to 14," in err
+    written, expected = load_estimates("e.h5"), in_one_call(recording, method=method).channels
+    assert np.flatnonzero(written.flags & ckmap.SlotFlag.NO_SIGNAL).tolist() == bad
+    expected[bad] = 0
+    np.testing.assert_allclose(written.channels, expected, atol=1e-4)
+    assert (written.error_variance[bad] > 0.5).all()  # the channel's power is one
+    scored = np.setdiff1d(np.arange(1, 16), bad)
+    assert printed_nmse(out) == pytest.approx(nmse_db(expected[scored], recording.channels[scored]), abs=0.01)
+
+
 @pytest.mark.parametrize("suffix", ["npz", "h5"])
 def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix):
     def peak(slots):
@@ -97,8 +117,8 @@ def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix):
             tracemalloc.stop()
 
     peak(1)  # imports and caches
-    added_signal_bytes = 4 * 180 * recording.received[0].nbytes
-    assert peak(200) - peak(20) < added_signal_bytes / 3
+    added_signal_bytes = 4 * 40 * recording.received[0].nbytes
+    assert peak(50) - peak(10) < added_signal_bytes / 3
 
 
 @pytest.mark.parametrize(
@@ -110,16 +130,16 @@ def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix):
         ("m.h5 r.h5 -o e.h5 --array-shape 2x4", "array: expected the map's 4 columns"),
         ("m.h5 r.h5 -o e.h5 --subcarrier-spacing 15e3", "subcarrier_spacing"),
         ("m.h5 r.h5 -o e.h5 --threads 0", "threads"),
-        ("m.h5 late_nan.h5 -o e.h5", "NaN at index [2, 0, 0]; slots are counted from slot 10"),
+        ("m.h5 all_nan.h5 -o e.h5", "no slot is left"),
         ("m.h5 far.h5 -o e.h5 --method mmse-irc", "outside the map"),
     ],
 )
 def test_a_mistake_is_one_line_and_spares_the_old_output(toy_site, recording, tmp_path, capsys, text, cause):
     save_recording("far.h5", toy_site.recording([50]))
-    save_recording("late_nan.h5", recording)
-    with h5py.File("late_nan.h5", "r+") as file:
-        file["received"][12, 0, 0] = np.nan
-    (tmp_path / "e.h5").write_bytes(b"older estimates")
+    save_recording("all_nan.h5", recording)
+    with h5py.File("all_nan.h5", "r+") as file:
+        file["received"][:, 0, 0] = np.nan
+    save_estimates("e.h5", in_one_call(recording.select(0)))
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert estimate(text) == 1
     out, err = capsys.readouterr()

@@ -42,6 +42,13 @@ def test_a_file_name_cannot_break_the_line(tmp_path, capsys):
     assert capsys.readouterr().err.endswith("two lines\\x1b[2J.h5: No such file or directory\n")
 
 
+def test_a_defect_is_one_line_too(monkeypatch, capsys):
+    monkeypatch.setattr(inspect, "run", lambda args: {}["key"])
+    assert main(["inspect", "m.h5"]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "unexpected KeyError" in line
+
+
 def test_a_warning_is_one_line_given_once(monkeypatch, capsys):
     def run(args):
         for _ in range(3):
@@ -96,3 +103,27 @@ sys.exit(_ckmap_launcher.main())
 def test_ctrl_c_inside_a_finalizer_is_not_lost(run_python):
     ended = run_python(INTERRUPTED_IN_A_FINALIZER, "inspect", "m.h5")
     assert (ended.returncode, ended.stderr) == (130, "ckmap: interrupted\n")
+
+
+INTERRUPTED_WHILE_TIDYING_UP = """
+import signal, sys, threading
+import _ckmap_launcher
+from ckmap.cli import inspect
+
+def run(args):
+    try:
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.raise_signal(signal.SIGINT)
+        print("tidied up", flush=True)
+        threading.Event().wait()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+inspect.run, _ckmap_launcher._GRACE_SECONDS = run, 0.3
+sys.exit(_ckmap_launcher.main())
+"""
+
+
+def test_a_second_ctrl_c_lets_the_tidying_go_on_but_not_forever(run_python):
+    ended = run_python(INTERRUPTED_WHILE_TIDYING_UP, "inspect", "m.h5")
+    assert (ended.returncode, ended.stdout, ended.stderr) == (130, "tidied up\n", "")

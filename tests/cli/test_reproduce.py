@@ -1,11 +1,17 @@
 """ckmap reproduce on worker processes, with a tiny sweep in place of the quick one."""
 
 import os
+import signal
+import time
+from concurrent.futures import BrokenExecutor
 
 import pytest
+from matplotlib.figure import Figure
 
 from ckmap import AntennaArray, experiments
 from ckmap.cli.main import main
+from ckmap.cli.worker_processes import worker_processes
+from ckmap.experiments import figures
 from ckmap.simulation import Scenario
 
 TINY = experiments.Sweep(
@@ -23,6 +29,7 @@ TINY = experiments.Sweep(
 @pytest.mark.filterwarnings("ignore::ckmap.CkmapWarning")
 def test_processes_give_the_numbers_of_one_thread(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "QUICK", TINY)
+    monkeypatch.setattr(figures, "draw", lambda *_: Figure((1, 1)))  # drawing is slow, and not at issue here
     environment = dict(os.environ)
     assert (
         main(["reproduce", "--quick", "--trials=2", "--seed=4", "--jobs=2", f"--out={tmp_path / 'a'}"]) == 0
@@ -39,6 +46,17 @@ def test_processes_give_the_numbers_of_one_thread(tmp_path, monkeypatch, capsys)
     assert len(tables) == 5
     for name in tables:
         assert (tmp_path / "a" / name).read_text() == (tmp_path / "b" / name).read_text()
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="needs POSIX signals")
+def test_workers_never_see_ctrl_c_and_are_not_waited_for():
+    with pytest.raises(KeyboardInterrupt), worker_processes(1) as pool:
+        assert signal.SIGINT in pool.submit(signal.pthread_sigmask, signal.SIG_BLOCK, []).result()
+        endless = pool.submit(time.sleep, 60)
+        while not endless.running():
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+    assert isinstance(endless.exception(), BrokenExecutor)
 
 
 @pytest.mark.parametrize("option", ["--trials=1", "--seed=-1", "--jobs=0"])

@@ -29,6 +29,39 @@ def test_links_and_permissions_survive(tmp_path):
     assert (link.is_symlink(), target.read_text(), target.stat().st_mode & 0o777) == (True, "new", 0o640)
 
 
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o440])
+def test_others_never_have_more_or_less_access_than_to_the_old_file(tmp_path, mode):
+    target = tmp_path / "private.txt"
+    target.touch()
+    target.chmod(mode)
+    with atomic_write(target) as temporary:
+        assert temporary.stat().st_mode & 0o777 == mode | 0o200
+    assert target.stat().st_mode & 0o777 == mode
+
+
+@posix
+def test_the_content_and_then_its_name_reach_the_disk(tmp_path, monkeypatch):
+    target, synced = tmp_path / "result.txt", []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_ino, target.exists())))
+    with atomic_write(target) as temporary:
+        temporary.write_text("new")
+    assert synced == [(target.stat().st_ino, False), (tmp_path.stat().st_ino, True)]
+
+
+@posix
+def test_pipes_and_descriptors_are_written_to(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader, (tmp_path / "log").open("a") as log:
+        print("before", file=log, flush=True)
+        for path in (pipe, f"/dev/fd/{log.fileno()}"):
+            with atomic_write(path) as temporary:
+                temporary.write_text("new")
+            assert not temporary.exists()
+        assert (pipe.is_fifo(), reader.read()) == (True, "new")
+    assert (tmp_path / "log").read_text() == "before\nnew"
+
+
 def test_errors_name_the_requested_path(tmp_path):
     for path in (tmp_path / "missing" / "result.txt", tmp_path):
         with pytest.raises(OSError) as caught, atomic_write(path):
@@ -40,7 +73,7 @@ FULL_DISK = """
 import errno, pathlib, resource, sys
 import h5py, numpy as np, scipy.io
 from ckmap.io import save_recording
-from ckmap.model import *
+from ckmap import *
 
 array = AntennaArray(4, 4)
 recording = Recording(np.ones((9, 64, 16)), np.ones(64), np.zeros((9, 2)), array=array, subcarrier_spacing=1)

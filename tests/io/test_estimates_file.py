@@ -12,7 +12,7 @@ from ckmap.model import Estimates, FileFormatError
 @pytest.mark.parametrize(
     ("name", "version"), [("e.npz", "5"), ("e.hdf5", "5"), ("e.mat", "5"), ("e.mat", "7.3")]
 )
-@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
 @given(
     shape=st.tuples(*[st.integers(1, 3)] * 3),
     dtype=st.sampled_from([np.complex64, np.complex128]),

@@ -59,6 +59,26 @@ def test_a_sionna_received_grid():
     np.testing.assert_allclose(io.to_sionna(ours(), ARRAY, received=True), grid[:, 1:, :, 2:])
 
 
+def test_sionna_rt_pairs_are_joined():
+    grid = SIONNA[:2, None, :, None, None, None]
+    pairs = [(slot.real, slot.imag) for slot in grid]
+    for one_slot in (grid[0], pairs[0], list(pairs[0]), np.array(pairs[0])):
+        np.testing.assert_allclose(io.from_sionna(one_slot, ARRAY), ours()[:1])
+    for two_slots in (pairs, tuple(grid), (grid.real, grid.imag)):
+        np.testing.assert_allclose(io.from_sionna(two_slots, ARRAY), ours()[:2])
+    np.testing.assert_allclose(io.from_sionna(np.array([*pairs, pairs[0]]), ARRAY), ours()[[0, 1, 0]])
+
+
+@pytest.mark.parametrize(("across", "down"), [(1, 3), (2, 1), (2, 3)])
+def test_sionna_numbers_panel_by_panel(across, down):
+    columns, rows = 4 // across, 3 // down
+    order = itertools.product(range(across), range(down), range(2), range(columns), range(rows))
+    signal = at_elements((p, j * columns + c, i * rows + r) for j, i, p, c, r in order)
+    grid = signal.transpose(0, 2, 1)[:, None, :, None, None, None]
+    np.testing.assert_allclose(io.from_sionna(grid, ARRAY, panels=(across, down)), ours())
+    np.testing.assert_allclose(io.to_sionna(ours(), ARRAY, panels=(across, down)), grid)
+
+
 def test_a_single_quadriga_snapshot_may_lack_its_axis():
     grid = np.stack([0 * QUADRIGA, QUADRIGA], axis=1)[..., 0]
     np.testing.assert_allclose(io.from_quadriga(grid, ARRAY, user_antenna=1), ours()[:1])
@@ -71,6 +91,7 @@ def test_a_single_quadriga_snapshot_may_lack_its_axis():
         ((5, 1, 24, 14, 7), {"symbol": 14}, "symbol.*13"),
         ((5, 1, 24, 2, 1, 1, 7), {}, "transmitter.*2"),
         ((5, 1, 1, 1, 24, 1, 7), {}, "24 antennas.*base_station"),
+        ((5, 1, 24, 1, 7), {"panels": (1, 2)}, "panels.*divide"),
         ((5, 24, 7), {}, r"\(5, 24, 7\)"),
         ((5, 1, 24, 1, 7), {"base_station": "up"}, "base_station"),
     ],

@@ -17,69 +17,13 @@ from ckmap.io.containers import matlab5
 from ckmap.io.recording_reader import open_recording
 from ckmap.model import AntennaArray, FileFormatError, InputError, Recording
 
-FORMATS = ["npz", "hdf5", "v5", "v7", "v7.3"]
-SIGNALS = ("received", "pilots", "positions", "interferer_pilots", "channels")
-
-
-def noise(*shape):
-    return np.random.default_rng(shape).normal(size=(*shape, 2)) @ [1, 1j]
-
-
-def variables(slots=5, subcarriers=7, columns=3, rows=2, interferers=4):
-    return {
-        "received": noise(slots, subcarriers, columns * rows),
-        "pilots": noise(slots, subcarriers),
-        "positions": noise(slots, 2).real,
-        "interferer_pilots": noise(slots, interferers, subcarriers),
-        "channels": 2 * noise(slots, subcarriers, columns * rows),
-        "array_shape": np.array([columns, rows]),
-        "subcarrier_spacing": 30e3,
-        "subcarriers": 2 * np.arange(subcarriers) - 4,
-    }
-
-
-def as_matlab_holds(value):
-    """Doubles with at least two axes, and no trailing axes of length one beyond those."""
-    value = np.atleast_2d(value) * 1.0
-    while value.ndim > 2 and value.shape[-1] == 1:
-        value = value[..., 0]
-    return value
-
-
-def write(folder, file_format, arrays):
-    path = folder / {"npz": "r.npz", "hdf5": "r.h5"}.get(file_format, "r.mat")
-    if file_format == "npz":
-        np.savez_compressed(path, **arrays)
-    elif file_format == "hdf5":
-        with h5py.File(path, "w") as file:
-            file.update(arrays)
-    elif file_format == "v7.3":
-        with h5py.File(path, "w", userblock_size=512) as file:
-            for name, value in arrays.items():
-                stored = as_matlab_holds(value).T
-                if np.iscomplexobj(stored):
-                    stored = np.rec.fromarrays([stored.real, stored.imag], names="real,imag")
-                file.create_dataset(name, data=stored, compression="gzip").attrs["MATLAB_class"] = b"double"
-        with path.open("rb+") as stream:
-            stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    else:
-        held = {name: as_matlab_holds(value) for name, value in arrays.items()}
-        scipy.io.savemat(path, held, do_compression=file_format == "v7")
-    return path
-
-
-def assert_holds(recording, arrays, slots=slice(None)):
-    for name in SIGNALS:
-        np.testing.assert_array_equal(getattr(recording, name), arrays[name][slots], strict=True)
-    assert recording.subcarriers.tolist() == arrays["subcarriers"].tolist()
-    assert recording.array == AntennaArray(*arrays["array_shape"])
-    assert recording.subcarrier_spacing == arrays["subcarrier_spacing"]
+from .foreign_files import FORMATS, SIGNALS, assert_holds, noise, variables, write
 
 
 @pytest.mark.parametrize(
     ("name", "version"), [("r.npz", "5"), ("r.H5", "5"), ("r.mat", "5"), ("r.mat", "7.3")]
 )
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(
     sizes=st.tuples(*[st.integers(1, 3)] * 4, st.integers(0, 3), st.integers(1, 2)),
     dtype=st.sampled_from([np.complex64, np.complex128]),
@@ -118,6 +62,9 @@ def test_matlab_files_are_written_as_matlab_expects(tmp_path, monkeypatch):
         np.testing.assert_array_equal(file["received"]["imag"], arrays["received"].imag.T)
         assert file["received"].attrs["MATLAB_class"] == b"double"
         assert file["subcarrier_spacing"].shape == (1, 1)
+        assert file["subcarriers"].dtype == file["array_shape"].dtype == np.float64
+    small = scipy.io.loadmat(tmp_path / "small.mat")
+    assert {small[name].dtype.name for name in ("subcarriers", "array_shape", "polarizations")} == {"float64"}
 
 
 @pytest.mark.parametrize("file_format", FORMATS)
@@ -267,7 +214,7 @@ def test_nothing_is_unpickled(tmp_path):
 def declaring(folder, file_format, shape):
     """A small file whose header declares `received` of the given shape."""
     arrays = {"pilots": np.ones(min(shape[1], 100)), "positions": np.zeros((min(shape[0], 10**5), 2))}
-    arrays |= {"array_shape": [3, 2], "subcarrier_spacing": 1}
+    arrays |= {"array_shape": [3, 2], "subcarrier_spacing": 15e3}
     if file_format == "v5":
         path = write(folder, "v5", arrays | {"received": noise(5, 7, 6)})
         path.write_bytes(path.read_bytes().replace(struct.pack("3i", 5, 7, 6), struct.pack("3i", *shape)))

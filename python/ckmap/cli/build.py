@@ -1,27 +1,34 @@
 """Learn a map from recordings, or update one.
 
 Finished cells are kept in MAP.checkpoint until the map is written, so the same command resumes an
-interrupted build. A cell that cannot be built is reported and skipped, and the exit status is then 3.
+interrupted build. A bad slot is left out with a warning. A cell that cannot be built is reported and skipped,
+and the exit status is then 3.
 """
 
 import argparse
 import itertools
-from contextlib import closing
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import fields, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ckmap.channel_map import load_map
-from ckmap.cli.cluster import connect
-from ckmap.cli.console import add_progress_argument, check_output, report
-from ckmap.cli.reading_options import add_reading_arguments, reading_options
+from ckmap.channel_map import ChannelMap, load_map
+from ckmap.cli.cluster import WAIT_SECONDS, connect
+from ckmap.cli.console import add_progress_argument, report
+from ckmap.cli.outputs import check_output, summary_stream
+from ckmap.cli.reading_options import add_reading_arguments, position_tables, reading_options
 from ckmap.construction.diagnostics import warn_about_flags
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.resumable import BuildReport, ResumableBuild
 from ckmap.construction.scheduling import Workers
 from ckmap.construction.settings import METHODS, STARTS, BuildSettings
+from ckmap.io.atomic import is_stream
 from ckmap.io.checkpoint import Checkpoint
+from ckmap.io.file_kinds import FileKind, kind_of
+from ckmap.io.lock import locked, version_of
 from ckmap.io.map_file import save_map
 from ckmap.io.streaming_input import RecordingFiles
 from ckmap.model import InputError, checks
@@ -63,6 +70,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--threads", type=int, default=1, metavar="N", help="cells built at once (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="send the cells to this Dask scheduler")
+    add(
+        "--wait",
+        type=float,
+        default=WAIT_SECONDS,
+        metavar="SECONDS",
+        help="give up when the cluster has no worker for this long (default: %(default)g)",
+    )
     add_progress_argument(parser)
     add = parser.add_argument_group("message passing").add_argument
     add("--iterations", type=int, metavar="N", help=f"(default: {default.iterations})")
@@ -77,55 +91,80 @@ def run(args: argparse.Namespace) -> int:
     output: Path | None = args.output or args.update
     if output is None:
         raise InputError("expected -o MAP to write a new map, or --update MAP")
-    check_output(output, args.recordings)
+    tables = position_tables(args, len(args.recordings))
+    if args.update and kind_of(args.update) is not FileKind.MAP:
+        load_map(args.update)  # says what is wrong with it
+    check_output(output, FileKind.MAP, [*args.recordings, *tables])
     if args.max_slots is not None:
         checks.positive_int(args.max_slots, "--max-slots")
-    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    checks.positive_float(args.wait, "--wait")
 
-    with closing(RecordingFiles(args.recordings, reading_options(args), output.parent)) as files:
-        plan = _plan(args, files)
-        built = _build_and_save(args, files, plan, output, checkpoint)
-    checkpoint.unlink(missing_ok=True)
+    with ExitStack() as stack:
+        checkpoint = stack.enter_context(_sole_use_of(output))
+        in_place = args.update and output.is_file() and output.samefile(args.update)
+        version = version_of(output) if in_place else None
+        earlier = load_map(args.update) if args.update else None
+        options = reading_options(args, None if earlier is None else earlier.origin)
+        files = RecordingFiles(args.recordings, options, checkpoint.parent, tables, new_site=earlier is None)
+        stack.callback(files.close)
+        plan = _plan(args, files, earlier)
+        built = _build(args, files, plan, checkpoint)
+        if version and version != version_of(output):  # by a program that does not take the lock
+            raise InputError(f"{output} was changed during the update, and is left as it is now")
+        save_map(output, built.channel_map if earlier is None else earlier.merged(built.channel_map))
+        checkpoint.unlink(missing_ok=True)
 
+    files.notes.warn()
     warn_about_flags(built.channel_map, stacklevel=1)
     for index, reason in itertools.islice(built.failures.items(), _MOST_FAILURES_LISTED):
         report(f"skipped cell {index}: {reason}")
     if len(built.failures) > _MOST_FAILURES_LISTED:
         report(f"skipped {len(built.failures) - _MOST_FAILURES_LISTED:,} more cells")
-    print(f"{output}: {_summary(built, 'updated' if args.update else 'built')}")
+    print(f"{output}: {_summary(built, 'updated' if args.update else 'built')}", file=summary_stream(output))
     return CELLS_SKIPPED if built.failures else 0
 
 
-def _plan(args: argparse.Namespace, files: RecordingFiles) -> BuildPlan:
+@contextmanager
+def _sole_use_of(output: Path) -> Iterator[Path]:
+    """Keep other commands away from the map and its checkpoint, and yield the path of that."""
+    if is_stream(output):
+        with TemporaryDirectory() as directory:
+            yield Path(directory, "checkpoint")
+        return
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    with locked(output, lambda: report(f"waiting for another command to finish with {output}")):
+        while kind_of(checkpoint) not in (None, FileKind.UNKNOWN):  # the name is taken by something else
+            checkpoint = checkpoint.with_name(f"{checkpoint.name}_")
+        try:
+            yield checkpoint
+        except BaseException as error:
+            if checkpoint.is_file():
+                error.add_note(f"finished cells are kept in {checkpoint}, and the same command resumes")
+            raise
+
+
+def _plan(args: argparse.Namespace, files: RecordingFiles, earlier: ChannelMap | None) -> BuildPlan:
     names = ["cell_size", *(field.name for field in fields(BuildSettings))]
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
-    if args.update:
-        return BuildPlan.for_update(files, load_map(args.update), **given)
+    if earlier is not None:
+        return replace(BuildPlan.for_update(files, earlier, **given), origin=files.origin)
     cell_size = given.pop("cell_size", _DEFAULT_CELL_SIZE)
-    return BuildPlan(files, cell_size, BuildSettings(**given))
+    return BuildPlan(files, cell_size, BuildSettings(**given), origin=files.origin)
 
 
-def _build_and_save(
-    args: argparse.Namespace, files: RecordingFiles, plan: BuildPlan, output: Path, checkpoint_path: Path
+def _build(
+    args: argparse.Namespace, files: RecordingFiles, plan: BuildPlan, checkpoint_path: Path
 ) -> BuildReport:
-    with connect(args.scheduler) as cluster:
-        try:
-            with (
-                Workers(args.threads, cluster.executor) as workers,
-                closing(Checkpoint(checkpoint_path)) as checkpoint,
-            ):
-                build = ResumableBuild(files, plan, checkpoint, args.max_slots, cluster.cell_errors)
-                built = build.run(workers, args.progress)
-            if not len(built.channel_map):
-                index, reason = next(iter(built.failures.items()))
-                raise InputError(f"no cell could be built. Cell {index}: {reason}")
-            save_map(
-                output, built.channel_map if plan.earlier is None else plan.earlier.merged(built.channel_map)
-            )
-        except BaseException as error:
-            if checkpoint_path.is_file():
-                error.add_note(f"finished cells are kept in {checkpoint_path}, and the same command resumes")
-            raise
+    with (
+        connect(args.scheduler, args.wait) as cluster,
+        Workers(args.threads, cluster.executor) as workers,
+        closing(Checkpoint(checkpoint_path)) as checkpoint,
+    ):
+        build = ResumableBuild(files, plan, checkpoint, args.max_slots, cluster.cell_errors)
+        built = build.run(workers, args.progress)
+    if not len(built.channel_map):
+        index, reason = next(iter(built.failures.items()))
+        raise InputError(f"no cell could be built. Cell {index}: {reason}")
     return built
 
 

@@ -3,8 +3,10 @@
 import argparse
 from pathlib import Path
 
+from ckmap.cli.outputs import check_output
 from ckmap.io import save_recording
 from ckmap.io.atomic import atomic_write
+from ckmap.io.file_kinds import FileKind
 from ckmap.model import checks
 
 
@@ -24,6 +26,10 @@ def run(args: argparse.Namespace) -> int:
 
     seed = checks.bounded_int(args.seed, "--seed", 0)
     args.out.mkdir(parents=True, exist_ok=True)
+    picture, map_file, recording_file = (args.out / name for name in ("paths.png", "map.h5", "recording.npz"))
+    check_output(picture, FileKind.PICTURE, option="--out")
+    check_output(map_file, FileKind.MAP, option="--out")
+    check_output(recording_file, FileKind.SIMULATION, option="--out")
     site, link = demonstration.Demonstration.simulate(seed), demonstration.MAP_LINK
     print(
         f"Simulated {demonstration.NUM_CELLS} urban macro cells: {site.recording.num_slots} slots at "
@@ -46,7 +52,6 @@ def run(args: argparse.Namespace) -> int:
         "Default estimator with the default map", site.nmses_db(methods.DEFAULT_ESTIMATOR, default_map)
     )
 
-    picture, map_file, recording_file = (args.out / name for name in ("paths.png", "map.h5", "recording.npz"))
     with atomic_write(picture) as temporary:
         site.draw(maps).savefig(temporary)
     default_map.save(map_file)

@@ -13,14 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from ckmap.channel_map import ChannelMap, load_map
-from ckmap.cli.console import add_progress_argument, check_output
-from ckmap.cli.reading_options import add_reading_arguments, parse_subcarriers, reading_options
+from ckmap.cli.console import add_progress_argument
+from ckmap.cli.outputs import check_output, summary_stream
+from ckmap.cli.reading_options import (
+    add_reading_arguments,
+    parse_subcarriers,
+    position_tables,
+    reading_options,
+)
 from ckmap.construction.scheduling import with_progress
 from ckmap.estimation import ChannelEstimator
 from ckmap.io.containers import output_format
+from ckmap.io.file_kinds import FileKind
+from ckmap.io.recording_blocks import read_blocks
 from ckmap.io.recording_reader import RecordingReader, open_recording
 from ckmap.io.streaming_output import save_estimate_blocks
-from ckmap.model import Estimates, FileFormatError, InputError, SlotFlag
+from ckmap.model import Estimates, InputError, Recording, SlotFlag
 from ckmap.model.accuracy import energy
 from ckmap.model.checks import ComplexArray, IntArray
 
@@ -56,9 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Write the estimates and report on them."""
     output_format(args.output)
-    check_output(args.output, [args.map, args.recording])
+    check_output(args.output, FileKind.ESTIMATES, [args.map, args.recording, *position_tables(args, 1)])
     channel_map = load_map(args.map)
-    with open_recording(args.recording, **reading_options(args)) as reader:
+    with open_recording(args.recording, **reading_options(args, channel_map.origin)) as reader:
         _check_same_receiver(reader, channel_map)
         estimator = ChannelEstimator(
             channel_map,
@@ -72,15 +80,14 @@ def run(args: argparse.Namespace) -> int:
         outputs = np.asarray(args.output_subcarriers or reader.subcarriers)
         tally = _Tally(reader.subcarriers, outputs)
 
-        def estimate(slots: slice) -> Estimates:
+        def estimate(block: Recording, first_slot: int) -> Estimates:
             try:
-                block = reader.read(slots)
                 estimates = estimator.estimate(
                     block.received, block.pilots, block.positions, return_covariance=args.covariance
                 )
             except InputError as error:
-                if slots.start and not isinstance(error, FileFormatError):
-                    error.add_note(f"slots are counted from slot {slots.start} of the recording")
+                if first_slot:
+                    error.add_note(f"slots are counted from slot {first_slot} of the recording")
                 raise
             tally.add(estimates, block.channels)
             return estimates
@@ -88,14 +95,17 @@ def run(args: argparse.Namespace) -> int:
         num_antennas = reader.array.num_antennas
         slot_samples = num_antennas * max(len(reader.subcarriers), len(outputs), num_antennas)
         size = max(BLOCK_SAMPLES // slot_samples, args.threads)
+        # Any cell will do for a bad slot without a position, and gives the site's power as its error.
+        some_cell = (channel_map.cell_indices[:1].sum(axis=0) + 0.5) * channel_map.cell_size
         starts = range(0, reader.num_slots, size)
-        blocks = (estimate(slice(start, start + size)) for start in starts)
-        counted = with_progress(blocks, len(starts), "block", args.progress)
+        counted = with_progress(
+            map(estimate, read_blocks(reader, size, some_cell), starts), len(starts), "block", args.progress
+        )
         save_estimate_blocks(args.output, counted, reader.num_slots)
 
-    print(f"{args.output}: {reader.num_slots:,} slot(s), {len(outputs)} subcarriers, {num_antennas} antennas")
-    for line in tally.lines():
-        print(line)
+    reader.notes.warn()
+    size_line = f"{reader.num_slots:,} slot(s), {len(outputs)} subcarriers, {num_antennas} antennas"
+    print(f"{args.output}: {size_line}", *tally.lines(), sep="\n", file=summary_stream(args.output))
     return 0
 
 
@@ -122,7 +132,8 @@ class _Tally:
         self._flagged += Counter({flag: np.count_nonzero(estimates.flags & flag.value) for flag in SlotFlag})
         if truth is not None and len(self._in_truth):
             known = truth[:, self._in_truth]
-            self._error_energy += energy(estimates.channels[:, self._in_output] - known)
+            scored = known.any(axis=(1, 2))  # a bad slot has no truth
+            self._error_energy += energy((estimates.channels[:, self._in_output] - known)[scored])
             self._true_energy += energy(known)
 
     def lines(self) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Summarise a map, draw it, or export its paths."""
 
 import argparse
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmap.channel_map import ChannelMap, load_map
+from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_paths_csv
-from ckmap.io.atomic import atomic_write
+from ckmap.io.atomic import atomic_write, is_stream
+from ckmap.io.file_kinds import FileKind
 from ckmap.model import CellFlag, InputError, Paths, checks
 from ckmap.model.map_data import table_of
 from ckmap.plotting import map_figure
@@ -48,11 +51,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     max_cells = checks.bounded_int(args.max_cells, "--max-cells", 0)
     channel_map = load_map(args.map)
+    picture_format = "png"
     if args.plot:
-        checks.one_of(args.plot.suffix.lower(), "the suffix of --plot", _PICTURE_FORMATS)
-    for option, output in (("--plot", args.plot), ("--csv", args.csv)):
-        if output and output.exists() and output.samefile(args.map):
-            raise InputError(f"{option}: expected another file than the map itself, got {output}")
+        if args.plot.suffix or not is_stream(args.plot):
+            suffix = checks.one_of(args.plot.suffix.lower(), "the suffix of --plot", _PICTURE_FORMATS)
+            picture_format = suffix.removeprefix(".")
+        check_output(args.plot, FileKind.PICTURE, [args.map], "--plot")
+    if args.csv:
+        check_output(args.csv, FileKind.PATHS, [args.map], "--csv")
+        if args.plot and args.plot.resolve() == args.csv.resolve() and not is_stream(args.csv):
+            raise InputError(f"--csv: expected another file than that of --plot, got {args.csv}")
     paths = channel_map.paths_at(args.position) if args.position else None
 
     # Files first, so that a reader who closes the pipe early still gets them.
@@ -60,8 +68,15 @@ def run(args: argparse.Namespace) -> int:
         save_paths_csv(args.csv, channel_map)
     if args.plot:
         with atomic_write(args.plot) as temporary:
-            map_figure(channel_map, args.position).savefig(temporary)
+            map_figure(channel_map, args.position).savefig(temporary, format=picture_format)
+    with contextlib.redirect_stdout(summary_stream(args.csv, args.plot)):
+        _print_report(args, channel_map, paths, max_cells)
+    return 0
 
+
+def _print_report(
+    args: argparse.Namespace, channel_map: ChannelMap, paths: Paths | None, max_cells: int
+) -> None:
     print(*_summary(channel_map), sep="\n")
     if paths is None:
         _print_cells(channel_map, _rows_to_list(channel_map)[:max_cells])
@@ -72,7 +87,6 @@ def run(args: argparse.Namespace) -> int:
         _print_paths(paths)
     for output in filter(None, (args.csv, args.plot)):
         print(f"wrote {output}")
-    return 0
 
 
 def _summary(channel_map: ChannelMap) -> Iterator[str]:
@@ -86,6 +100,8 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
         f"subcarriers  {len(indices)} pilots from index {indices.min()} to {indices.max()}, "
         f"spacing {channel_map.subcarrier_spacing / 1e3:g} kHz"
     )
+    if channel_map.origin:
+        yield f"origin       latitude {channel_map.origin[0]}, longitude {channel_map.origin[1]}"
     if not len(table):
         return
     low, high = table.indices.min(axis=0) * size, (table.indices.max(axis=0) + 1) * size

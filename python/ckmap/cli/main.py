@@ -1,7 +1,9 @@
 """Learn channel knowledge maps from received pilots, and estimate channels with them."""
 
 import argparse
+import functools
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -41,30 +43,47 @@ def make_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = make_parser().parse_args(argv)
         with warnings.catch_warnings():
-            warnings.simplefilter("default", CkmapWarning)
-            warnings.showwarning = lambda message, *_, **__: report(f"warning: {message}")
+            warnings.simplefilter("always", CkmapWarning)
+            report_once = functools.cache(report)
+            warnings.showwarning = lambda message, *_, **__: report_once(f"warning: {message}")
             status: int = args.run(args)
-        sys.stdout.flush()  # a closed pipe shows here, where it can still be handled
+        print(end="", flush=True)  # a closed pipe shows here, where it can still be handled
         return status
     except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _settle_standard_output()
         return _BROKEN_PIPE
     except KeyboardInterrupt as interrupt:
         report(_with_notes("interrupted", interrupt))
         return _INTERRUPTED
-    except (ValueError, OSError, MemoryError) as error:
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        _settle_standard_output()
         report(_with_notes(f"error: {_describe(error)}", error))
         return _FAILED
+
+
+def _settle_standard_output() -> None:
+    """Python flushes it once more as it exits, and would complain of a closed pipe or a full disk."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, ValueError | OSError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error} (python -X dev -m ckmap ... shows where)"
 
 
 def _with_notes(text: str, error: BaseException) -> str:

@@ -2,9 +2,12 @@
 
 import argparse
 import re
+from collections.abc import Callable
+from pathlib import Path
 
+from ckmap.io.geography import Origin
 from ckmap.io.reading_options import ReadingOptions
-from ckmap.model import limits
+from ckmap.model import InputError, limits
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +20,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         type=_renaming,
         metavar="OURS=YOURS",
-        help="read a variable under another name, as in received=rxGrid; OURS= ignores it; repeatable",
+        help="read a variable under another name, as in received=rxGrid; "
+        "received=I,Q joins two parts, and OURS= ignores it; repeatable",
     )
     group.add_argument(
         "--axes",
@@ -29,7 +33,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--polarizations", type=int, choices=(1, 2), help="of each array element")
     group.add_argument(
         "--element-spacing",
-        type=_spacings,
+        type=_numbers("wavelengths, as in 0.5 or 0.5,0.8"),
         metavar="H[,V]",
         help="in wavelengths (default: the file's, or 0.5)",
     )
@@ -40,10 +44,42 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="INDICES",
         help="of the pilots, as numbers and START:STOP[:STEP] without STOP, as in 0:192:2 or -96:0,1:97",
     )
+    group.add_argument(
+        "--symbol-times",
+        type=parse_seconds,
+        metavar="SECONDS",
+        help="of a grid's symbols, as in 71.4e-6,392.9e-6 (default: the file's, or consecutive symbols)",
+    )
+    group.add_argument(
+        "--positions",
+        action="append",
+        type=Path,
+        metavar="CSV",
+        help="take the positions from a table with a row for each slot, and columns x and y, or latitude and "
+        "longitude; once for each recording",
+    )
+    group.add_argument(
+        "--origin",
+        type=_numbers("degrees, as in 48.137,11.575"),
+        metavar="LAT,LON",
+        help="of the position (0, 0) (default: the map's, or for a new map a fix in the middle)",
+    )
 
 
-def reading_options(args: argparse.Namespace) -> ReadingOptions:
-    """Return the keyword arguments of `load_recording` and `open_recording` that `args` asks for."""
+def position_tables(args: argparse.Namespace, num_recordings: int) -> list[Path]:
+    """Return the CSV file of each recording, or none at all."""
+    tables: list[Path] = args.positions or []
+    if len(tables) not in (0, num_recordings):
+        raise InputError(
+            f"--positions: expected one for each of {num_recordings} recording(s), got {len(tables)}"
+        )
+    return tables
+
+
+def reading_options(args: argparse.Namespace, map_origin: Origin | None = None) -> ReadingOptions:
+    """Return the keyword arguments of `load_recording` that `args` asks for, with the first CSV file."""
+    if map_origin and args.origin and tuple(args.origin) != map_origin:
+        raise InputError(f"--origin: expected the map's {map_origin}, got {tuple(args.origin)}. Leave it out")
     orders = (text.rpartition("=") for text in args.axes or ())
     return ReadingOptions(
         variables=dict(args.variable or ()),
@@ -53,6 +89,9 @@ def reading_options(args: argparse.Namespace) -> ReadingOptions:
         element_spacing=args.element_spacing,
         subcarrier_spacing=args.subcarrier_spacing,
         subcarriers=args.subcarriers,
+        symbol_times=args.symbol_times,
+        positions=args.positions[0] if args.positions else None,
+        origin=args.origin or map_origin,
     )
 
 
@@ -85,10 +124,14 @@ def _array_shape(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _spacings(text: str) -> list[float]:
-    try:
-        return [float(number) for number in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected wavelengths, as in 0.5 or 0.5,0.8, got {text!r}"
-        ) from None
+def _numbers(expected: str) -> Callable[[str], list[float]]:
+    def parse(text: str) -> list[float]:
+        try:
+            return [float(number) for number in text.split(",")]
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"expected {expected}, got {text!r}") from None
+
+    return parse
+
+
+parse_seconds = _numbers("seconds, as in 0,250e-6")

@@ -6,19 +6,12 @@ An interrupted run resumes when it is started again with the same --out.
 import argparse
 import csv
 import math
-import os
-import signal
-import threading
-import warnings
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from ckmap.model import CkmapWarning, checks
+from ckmap.model import checks
 
-_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _MAX_JOBS = 1_024
 
 
@@ -38,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ckmap.cli.worker_processes import worker_processes
     from ckmap.experiments import QUICK, Sweep, reproduce
     from ckmap.experiments.reproduction import HEADLINES_FILE, available_cores
 
@@ -45,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     sweep = replace(sweep, seed=args.seed, trials=sweep.trials if args.trials is None else args.trials)
     jobs = available_cores() if args.jobs is None else checks.positive_int(args.jobs, "--jobs", _MAX_JOBS)
     try:
-        with _worker_processes(jobs) as pool:
+        with worker_processes(jobs) as pool:
             written = reproduce(
                 args.out, sweep, threads=1, executor=pool, resume=not args.fresh, progress=True
             )
@@ -59,36 +53,6 @@ def run(args: argparse.Namespace) -> int:
         f"\nmean of {sweep.trials} drops, seed {sweep.seed}", *(f"wrote {path}" for path in written), sep="\n"
     )
     return 0
-
-
-@contextmanager
-def _worker_processes(count: int) -> Iterator[Executor]:
-    """Fresh processes, because a BLAS reads its thread count only as it loads, and each core has a worker."""
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    unset = [name for name in _BLAS_THREAD_VARIABLES if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_prepare_worker)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-        for name in unset:
-            del os.environ[name]
-
-
-def _prepare_worker() -> None:
-    import multiprocessing
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports the interruption
-    warnings.simplefilter("ignore", CkmapWarning)  # a sweep goes on purpose to where maps are poor
-    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 def _print_headlines(path: Path) -> None:

@@ -3,7 +3,10 @@
 import argparse
 from pathlib import Path
 
+from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_recording
+from ckmap.io.containers import output_format
+from ckmap.io.file_kinds import FileKind
 from ckmap.model import AntennaArray, checks, limits
 from ckmap.simulation import Link, Scenario, simulate
 from ckmap.simulation.pilots import PILOT_KINDS
@@ -50,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    output_format(args.output)
+    check_output(args.output, FileKind.SIMULATION)
     width = checks.positive_int(args.subcarriers, "--subcarriers", limits.MAX_SUBCARRIER_SPAN)
     scenario = Scenario(
         array=AntennaArray(args.columns, args.rows, args.polarizations),
@@ -74,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"wrote {args.output}: {recording.num_slots} slots in {args.cells} cell(s) of {args.cell_size:g} m, "
         f"{len(recording.subcarriers)} subcarriers, {scenario.array.num_antennas} antennas, "
-        f"SINR {link.sinr_db:g} dB"
+        f"SINR {link.sinr_db:g} dB",
+        file=summary_stream(args.output),
     )
     return 0

@@ -9,7 +9,7 @@ from ckmap.construction.grouping import SlotsByCell
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.scheduling import Workers, in_order, with_progress
 from ckmap.construction.task import build_cell
-from ckmap.model import InputError, MapData, Recording, checks
+from ckmap.model import InputError, MapData, Recording, checks, plausibility
 
 Map = TypeVar("Map", bound=MapData)
 
@@ -42,6 +42,9 @@ def build_cells(
     recording: Recording, plan: BuildPlan, threads: int, executor: Executor | None, progress: bool
 ) -> MapData:
     """Build every cell that `recording` visits."""
+    plausibility.warn_if_degrees(recording.positions)
+    plausibility.warn_if_kilohertz(recording.subcarrier_spacing)
+    plausibility.warn_if_real(recording.received)
     cells = SlotsByCell(recording.positions, plan.cell_size)
     with Workers(threads, executor) as workers:
         submissions = (

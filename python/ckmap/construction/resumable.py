@@ -126,7 +126,7 @@ def _key_of(task: CellTask) -> bytes:
     recording = task.recording
     context = (__version__, instruction_set(), task.index, task.settings, recording.array)
     digest = hashlib.sha256(repr((context, recording.subcarrier_spacing)).encode())
-    for name in ("received", "pilots", "positions", "interferer_pilots", "subcarriers"):
+    for name in ("received", "pilots", "positions", "interferer_pilots", "subcarriers", "symbol_times"):
         if (values := getattr(recording, name)) is not None:
             digest.update(f"{name} {values.dtype} {values.shape}".encode())
             digest.update(np.ascontiguousarray(values).data)

@@ -18,11 +18,14 @@ from ckmap.experiments.methods import Builder, OwnMethods
 from ckmap.experiments.sweep import Point, Sweep
 from ckmap.experiments.trials import Job, group_by_map, run_job
 from ckmap.io.atomic import atomic_write
+from ckmap.io.file_kinds import FileKind, check_replaceable
 from ckmap.kernels.loader import instruction_set
 from ckmap.model import checks
 from ckmap.version import __version__
 
 HEADLINES_FILE = "headlines.csv"
+_SETTINGS_FILE = "settings.json"
+_JOURNAL_FILE = "measurements.jsonl"
 
 
 def reproduce(
@@ -59,9 +62,10 @@ def reproduce(
     points = dict.fromkeys(point for part in parts for point in part.points())
 
     folder = Path(out)
+    _check_outputs(folder, [experiment.name for experiment in experiments])
     with Workers(available_cores() if threads is None else threads, executor) as workers:
         folder.mkdir(parents=True, exist_ok=True)
-        journal = Journal(folder / "measurements.jsonl", sweep, own, resume)
+        journal = Journal(folder / _JOURNAL_FILE, sweep, own, resume)
         results = _measure(points, sweep, own, journal, workers, progress)
 
     settings = {"ckmap": __version__, "instruction_set": instruction_set(), "numpy": np.__version__}
@@ -77,15 +81,22 @@ def reproduce(
     tables.save_headlines(
         folder / HEADLINES_FILE, [(number, number.read(results)) for number in numbers], sweep
     )
-    with atomic_write(folder / "settings.json") as temporary:
+    with atomic_write(folder / _SETTINGS_FILE) as temporary:
         temporary.write_text(settings_text + "\n", encoding="ascii")
     journal.forget_own_methods()
-    return [*written, folder / HEADLINES_FILE, folder / "settings.json"]
+    return [*written, folder / HEADLINES_FILE, folder / _SETTINGS_FILE]
 
 
 def available_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _check_outputs(folder: Path, experiments: list[str]) -> None:
+    for name in experiments:
+        check_replaceable(folder / f"{name}.png", FileKind.PICTURE, "out")
+    for name in (*(f"{name}.csv" for name in experiments), HEADLINES_FILE, _SETTINGS_FILE, _JOURNAL_FILE):
+        check_replaceable(folder / name, FileKind.TEXT, "out")
 
 
 def _measure(

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ckmap.io.containers.complex_parts import join_parts
 from ckmap.model import AntennaArray, InputError, checks
 from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.recording import as_signal
@@ -28,31 +29,42 @@ def from_sionna(
     transmitter: int | None = None,
     user_antenna: int | None = None,
     symbol: int | None = None,
+    panels: tuple[int, int] = (1, 1),
 ) -> ComplexArray:
     """Return a Sionna channel or received grid as [slot, subcarrier, antenna], one slot for each batch entry.
 
     Args:
         grid: a channel [batch, rx, rx_ant, tx, tx_ant, symbol, subcarrier], or a received grid
-            [batch, rx, rx_ant, symbol, subcarrier].
-        array: the base station's panel.
+            [batch, rx, rx_ant, symbol, subcarrier]. Or what Sionna RT's `Paths.cfr` returns, which has no
+            batch axis: one array, or a (real, imaginary) pair. Or a list of those, one for each slot.
+        array: the base station's array, all of its panels together.
         base_station: its end of the link. "tx" takes a downlink channel by reciprocity.
         receiver, transmitter, user_antenna, symbol: the index to take from each of the other axes.
             Needed where the axis is longer than one.
+        panels: (columns, rows) of the panels in a `PanelArray`, its `num_cols` and `num_rows`. Sionna
+            numbers the elements panel by panel. The panels must continue each other's element spacing.
     """
-    values = checks.as_complex_array(grid, "grid")
     axes = _sionna_axes(base_station)
+    values = _joined(grid)
+    if values.ndim == len(axes) - 1:
+        values = values[np.newaxis]
     if values.ndim == len(_SIONNA_RECEIVED) and base_station == "rx":
         axes = _SIONNA_RECEIVED
     picks = {"receiver": receiver, "transmitter": transmitter, "user_antenna": user_antenna, "symbol": symbol}
-    return _to_ours(values, axes, picks, _elements(array).ravel())
+    return _to_ours(values, axes, picks, _sionna_order(array, panels))
 
 
 def to_sionna(
-    signal: ArrayLike, array: AntennaArray, *, base_station: Side = "rx", received: bool = False
+    signal: ArrayLike,
+    array: AntennaArray,
+    *,
+    base_station: Side = "rx",
+    received: bool = False,
+    panels: tuple[int, int] = (1, 1),
 ) -> ComplexArray:
     """Return [slot, subcarrier, antenna] as a Sionna channel of 7 axes, or as a `received` grid of 5."""
     axes = _SIONNA_RECEIVED if received else _sionna_axes(base_station)
-    return _to_theirs(signal, array, axes, _elements(array).ravel())
+    return _to_theirs(signal, array, axes, _sionna_order(array, panels))
 
 
 def from_quadriga(
@@ -66,7 +78,7 @@ def from_quadriga(
         base_station: its end of the link. "tx" takes a downlink channel by reciprocity.
         user_antenna: the index to take at the other end. Needed if there are several.
     """
-    values = checks.as_complex_array(grid, "grid")
+    values = _joined(grid)
     values = values[..., np.newaxis] if values.ndim == 3 else values
     axes = (*_link_ends(base_station), "subcarrier", "slot")
     return _to_ours(values, axes, {"user_antenna": user_antenna}, _quadriga_order(array))
@@ -91,7 +103,7 @@ def from_deepmimo(
         user_antenna: the index to take at the other end. Needed if there are several.
     """
     axes = ("slot", *_link_ends(base_station), "subcarrier")
-    values = checks.as_complex_array(grid, "grid")
+    values = _joined(grid)
     return _to_ours(values, axes, {"user_antenna": user_antenna}, _deepmimo_order(array))
 
 
@@ -106,6 +118,34 @@ def _elements(array: AntennaArray) -> IntArray:
     """Our antenna indices, as [polarization, column, row]."""
     checks.check_type(array, "array", AntennaArray)
     return np.arange(array.num_antennas).reshape(array.polarizations, array.columns, array.rows)
+
+
+def _sionna_order(array: AntennaArray, panels: tuple[int, int]) -> IntArray:
+    """Our index of each of its elements: our order within a panel, then panels downwards, then sideways."""
+    elements = _elements(array)
+    counts = [checks.positive_int(count, "panels") for count in np.ravel(panels)]
+    if len(counts) != 2 or array.columns % counts[0] or array.rows % counts[1]:
+        raise InputError(f"panels: expected (columns, rows) that divide an array of {array}, got {panels}")
+    columns, rows = counts
+    by_panel = elements.reshape(array.polarizations, columns, array.columns // columns, rows, -1)
+    return by_panel.transpose(1, 3, 0, 2, 4).ravel()
+
+
+def _joined(grid: object) -> ComplexArray:
+    """Return complex values, from those or from a (real, imaginary) pair or a list of pairs."""
+    if isinstance(grid, list | tuple) and grid and all(isinstance(item, tuple) for item in grid):
+        return checks.as_complex_array([_joined(item) for item in grid], "grid")
+    if isinstance(grid, tuple) and len(grid) == 2:
+        real, imaginary = (checks.as_array(part, "grid") for part in grid)
+        if real.shape == imaginary.shape and "c" not in (real.dtype.kind, imaginary.dtype.kind):
+            return checks.as_complex_array(join_parts(real, imaginary), "grid")
+    values = checks.as_array(grid, "grid")
+    # Only Sionna has this many axes. Its pair may have become an array, or one of many in an array.
+    if values.dtype.kind != "c" and values.ndim == 8 and values.shape[1] == 2 != len(values):
+        values = values.swapaxes(0, 1)
+    if values.dtype.kind != "c" and values.ndim >= 7 and len(values) == 2:
+        values = join_parts(*values)
+    return checks.as_complex_array(values, "grid")
 
 
 def _quadriga_order(array: AntennaArray) -> IntArray:

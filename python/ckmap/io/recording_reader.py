@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Container as Sizes
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Unpack
@@ -11,11 +11,18 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ckmap.io.axes import Order, SlotVariable, every_order, fitting_orders
-from ckmap.io.containers import Container, PathLike, Variable, open_container
-from ckmap.io.reading_options import AXES, ReadingOptions, axis_orders, check_options
-from ckmap.model import AntennaArray, FileFormatError, InputError, Recording, checks, limits
+from ckmap.io.containers import Container, PathLike, open_container
+from ckmap.io.reading_options import ReadingOptions, axis_orders, check_options
+from ckmap.io.recording_layout import find_layout
+from ckmap.io.recording_positions import Track, positions_variable, read_track
+from ckmap.io.recording_variables import RecordingVariables
+from ckmap.io.slot_notes import SlotNotes
+from ckmap.model import CkmapWarning, FileFormatError, InputError, Recording, checks, limits, plausibility
+from ckmap.model.checks import FloatArray, IntArray
 from ckmap.model.recording import as_slot_indices
+from ckmap.model.resource_grid import as_symbol_times, consecutive_symbol_times
+
+_NEEDED = ("received", "pilots", "positions")  # a slot is lost with these. Zeros in the others may be meant.
 
 
 @contextlib.contextmanager
@@ -24,7 +31,7 @@ def open_recording(path: PathLike, **options: Unpack[ReadingOptions]) -> Iterato
     check_options(options)
     with open_container(path) as container:
         with naming_file(container.path):
-            reader = RecordingReader(container, options)
+            reader = RecordingReader(container, options, SlotNotes())
         yield reader
 
 
@@ -33,54 +40,75 @@ class RecordingReader:
 
     Attributes:
         path, num_slots, array, subcarrier_spacing, subcarriers: known from the start.
-        num_interferers: how many the file lists.
+        symbol_times, num_ports: of resource grids. None and 1 for plain slots.
         has_channels: whether it holds the true channels.
         streams: whether `read` loads only the chosen slots (HDF5 and MATLAB 7.3). In the other formats
             the first call loads the whole file, and the reader keeps it.
+        origin: what latitude and longitude are projected about.
+        notes: the slots that were found wanting so far.
     """
 
-    def __init__(self, container: Container, options: ReadingOptions) -> None:
-        self._container, self._options, self._orders = container, options, axis_orders(options)
-        self.path = container.path
-        received, pilots, positions = (self._required(name) for name in ("received", "pilots", "positions"))
-        self.array = self._array()
-        (spacing,) = self._setting("subcarrier_spacing", (1,))
+    def __init__(self, container: Container, options: ReadingOptions, notes: SlotNotes) -> None:
+        self.path, self._options, self.notes = container.path, options, notes
+        self._found = found = RecordingVariables(container, options)
+        self.array = found.array()
+        (spacing,) = found.setting("subcarrier_spacing", (1,))
         self.subcarrier_spacing = checks.positive_float(spacing, "subcarrier_spacing")
+        self.origin = None if (origin := options.get("origin")) is None else checks.as_origin(origin)
 
-        order = self._received_order(received, single_slot=positions.size in (2, 3))
-        self._signals = {"received": SlotVariable(container, received, "received", order)}
-        self.streams = self._signals["received"].streams
-        self.num_slots, num_subcarriers, num_antennas = self._signals["received"].shape
-        limits.check_slot_size(num_subcarriers, num_antennas, "received")
-        limits.check_limit(self.num_slots, limits.MAX_SLOTS, "received", "slots")
-        if not self.streams:
-            limits.check_signal_size(self.num_slots, num_subcarriers, num_antennas, "received")
-
-        slots, shared, band = [self.num_slots], [self.num_slots, 1], [num_subcarriers]
-        self._positions = self._matched("positions", positions, slot=slots, coordinate=[2, 3])
-        self._signals["pilots"] = self._matched("pilots", pilots, slot=shared, subcarrier=band)
-        indices = self._setting("subcarriers", (num_subcarriers,), default=np.arange(num_subcarriers))
+        layout = find_layout(found, positions_variable(found, options), axis_orders(options), self.array)
+        self._variables = layout.variables
+        received = self._variables["received"]
+        self.streams, self.has_channels = received.streams, "channels" in self._variables
+        self.num_slots, num_subcarriers = received.shape[0], received.shape[-2]
+        indices = found.setting("subcarriers", (num_subcarriers,), default=np.arange(num_subcarriers))
         self.subcarriers = checks.as_subcarriers(indices, "subcarriers")
+        self.symbol_times, self.num_ports = None, 1
+        if layout.is_grid:
+            self.num_ports, num_symbols = self._variables["pilots"].shape[1:3]
+            default = consecutive_symbol_times(num_symbols, self.subcarrier_spacing)
+            times = found.setting("symbol_times", (num_symbols,), default)
+            self.symbol_times = as_symbol_times(times, num_symbols)
+        self._saw_signal = False
 
-        self.num_interferers = 0
-        if listed := self._optional("interferer_pilots"):
-            matched = self._matched("interferer_pilots", listed, slot=shared, subcarrier=band)
-            self._signals["interferer_pilots"], self.num_interferers = matched, matched.shape[1]
-            limits.check_limit(
-                self.num_interferers, limits.MAX_INTERFERERS, "interferer_pilots", "interferers"
-            )
-        if truth := self._optional("channels"):
-            if truth.shape == received.shape:
-                self._orders.setdefault("channels", order)
-            sizes = {"slot": slots, "subcarrier": band, "antenna": [num_antennas]}
-            self._signals["channels"] = self._matched("channels", truth, **sizes)
-        self.has_channels = "channels" in self._signals
+    def track(self) -> Track:
+        """Read the positions as they are stored, and warn of what the file's headers suggest."""
+        self._found.warn_of_dangling_links()
+        plausibility.warn_if_kilohertz(self.subcarrier_spacing, self.path)
+        shape = (self.num_slots,) if self.symbol_times is None else (self.num_slots, self.num_ports)
+        return read_track(self._found, self._variables.get("positions"), self._options, shape)
 
     @cached_property
-    def positions(self) -> checks.FloatArray:
-        """[slot, 2] metres, read on first use."""
-        with naming_file(self.path):
-            return checks.as_positions(self._positions.read_all(), "positions")
+    def positions(self) -> FloatArray:
+        """[slot, 2] or [slot, port, 2] metres, NaN where unknown. Read on first use."""
+        return self.track().metres(self.origin)
+
+    @cached_property
+    def is_stored(self) -> NDArray[np.bool_]:
+        """[slot] whether the file really holds it. The others are noted."""
+        is_stored = np.ones(self.num_slots, bool)
+        for role, variable in self._variables.items():
+            if (gaps := variable.gaps()) is None:
+                continue
+            most, name = gaps.stored.max(), variable.variable.name
+            if role in _NEEDED and not most:
+                raise FileFormatError(f"{self.path}: {name} is damaged or empty: {gaps.cause}")
+            if most < 1:
+                text = f"{self.path}: {1 - most:.0%} of {name} reads as zeros in every slot: {gaps.cause}"
+                warnings.warn(text, CkmapWarning, stacklevel=1)
+            slots = np.flatnonzero((gaps.stored < most) & is_stored)
+            self.notes.add(self.path, slots, f"no data in {name}: {gaps.cause}")
+            is_stored[slots] = role not in _NEEDED
+        return is_stored
+
+    @cached_property
+    def is_usable(self) -> NDArray[np.bool_]:
+        """[slot] whether it is stored and has a position. The others are noted."""
+        is_stored = self.is_stored
+        is_placed = np.isfinite(self.positions).reshape(self.num_slots, -1).all(axis=1)
+        cause = "skipped, since the position is missing, not finite or far from the origin"
+        self.notes.add(self.path, np.flatnonzero(is_stored & ~is_placed), cause)
+        return is_stored & is_placed
 
     def read(self, slots: ArrayLike | slice = slice(None), *, channels: bool = True) -> Recording:
         """Return the slots that indices, a mask or a slice pick. `channels=False` skips the truth."""
@@ -91,88 +119,69 @@ class RecordingReader:
             chosen = as_slot_indices(slots, self.num_slots)
             if not len(chosen):
                 raise InputError("slots: expected at least one slot, got no slots")
-            wanted = [name for name in self._signals if channels or name != "channels"]
-            return Recording(
-                **{name: self._signals[name].read(chosen) for name in wanted},
-                positions=self.positions[chosen],
-                array=self.array,
-                subcarrier_spacing=self.subcarrier_spacing,
-                subcarriers=self.subcarriers,
+            return self._recording(chosen, self._signals(chosen, channels))
+
+    def read_sound(self, slots: IntArray, *, channels: bool = True) -> tuple[IntArray, Recording | None]:
+        """Return the numbers and the recording of those `slots` that are sound, and note the others.
+
+        A true channel that is not finite costs no slot, but reads as zeros.
+        """
+        if not len(slots := slots[self.is_usable[slots]]):
+            return slots, None
+        try:
+            signals = self._signals(slots, channels)
+        except FileFormatError as error:
+            if not self.streams:
+                raise
+            if len(slots) == 1:
+                self.notes.add(self.path, slots, f"skipped: {str(error).removeprefix(f'{self.path}: ')}")
+                return slots[:0], None
+            parts = [self.read_sound(slot, channels=channels) for slot in slots[:, np.newaxis]]
+            sound = [recording for _, recording in parts if recording is not None]
+            return np.concatenate([kept for kept, _ in parts]), Recording.concatenate(
+                sound
+            ) if sound else None
+        is_sound = np.ones(len(slots), bool)
+        for role, values in signals.items():
+            is_finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+            verdict = "not scored" if role == "channels" else "skipped"
+            self.notes.add(
+                self.path, slots[is_sound & ~is_finite], f"{verdict} for NaN or infinity in {role}"
             )
+            if role != "channels":
+                is_sound &= is_finite
+            elif not is_finite.all():
+                signals[role] = np.where(is_finite, values.T, 0).T
+        if self.symbol_times is None:  # a grid may well have no user in some slot
+            has_pilots = signals["pilots"].any(axis=1)
+            self.notes.add(self.path, slots[is_sound & ~has_pilots], "skipped, since all pilots are zero")
+            is_sound &= has_pilots
+        if not is_sound.all():
+            slots, signals = slots[is_sound], {role: values[is_sound] for role, values in signals.items()}
+        with naming_file(self.path):
+            return slots, self._recording(slots, signals) if len(slots) else None
 
-    def _optional(self, name: str) -> Variable | None:
-        """The variable that plays a role, unless it is absent, switched off, or MATLAB's empty []."""
-        renamed = self._options.get("variables") or {}
-        stored_name = renamed.get(name, name)
-        if not stored_name:
-            return None
-        variable = self._container.find(stored_name, prefer_exact=name in renamed)
-        if variable is None and name in renamed:
-            raise self._container.error(f"there is no variable {stored_name!r} to read {name} from")
-        return variable if variable and (variable.size or name == "received") else None
+    def _signals(self, slots: IntArray, channels: bool) -> dict[str, NDArray[Any]]:
+        skipped = ("positions",) if channels else ("positions", "channels")
+        return {role: part.read(slots) for role, part in self._variables.items() if role not in skipped}
 
-    def _required(self, name: str) -> Variable:
-        variable = self._optional(name)
-        if variable is None:
-            remedy = f"Name its variable with the variables option (--variable {name}=NAME)"
-            if name not in AXES:
-                remedy += f", or supply it with the {name} option (--{name.replace('_', '-')})"
-            raise self._container.error(f"{name} is missing. {remedy}")
-        return variable
-
-    def _setting(self, name: str, counts: tuple[int, ...], default: ArrayLike | None = None) -> NDArray[Any]:
-        """A setting as a vector: from the options, else the file, else the default."""
-        expected = f"{' or '.join(map(str, counts))} value(s)"
-        if (option := self._options.get(name)) is not None:
-            values = checks.as_array(option, name)
-            if values.size not in counts:
-                raise InputError(f"{name}: expected {expected}, got {values.size}")
-            return values.ravel()
-        variable = self._required(name) if default is None else self._optional(name)
-        if variable is None:
-            return np.asarray(default).ravel()
-        if variable.size not in counts or variable.size != max(variable.shape, default=1):
-            raise self._container.error(f"expected {expected} in {name}, got {variable}")
-        return self._container.read(variable).ravel()
-
-    def _array(self) -> AntennaArray:
-        columns, rows = self._setting("array_shape", (2,)).tolist()
-        (polarizations,) = self._setting("polarizations", (1,), default=1).tolist()
-        spacings = self._setting("element_spacing", (1, 2), default=0.5).tolist()
-        return AntennaArray(columns, rows, polarizations, spacings[0], spacings[-1])
-
-    def _received_order(self, received: Variable, single_slot: bool) -> Order:
-        """The axis order of received. It is never guessed, since the other variables are matched to it."""
-        if received.size == 0:
-            raise self._container.error("received is empty: there are no slots")
-        orders = [self._orders.get("received", AXES["received"])]
-        if single_slot and len(received.shape) == 2 and "received" not in self._orders:
-            orders.insert(0, ("subcarrier", "antenna"))
-        allowed = {"antenna": [self.array.num_antennas]}
-        if fitting := fitting_orders(received.shape, orders, allowed):
-            return fitting[0]
-        raise self._container.error(
-            f"expected received to be [{', '.join(orders[-1])}] with {self.array.num_antennas} antennas "
-            f"({self.array}), got {received}. Check array_shape and polarizations, "
-            "or give the axis order with the axes option (--axes)"
+    def _recording(self, slots: IntArray, signals: dict[str, Any]) -> Recording:
+        is_stored = self.is_stored[slots]
+        recording = Recording(
+            **signals,
+            positions=self.positions[slots],
+            array=self.array,
+            subcarrier_spacing=self.subcarrier_spacing,
+            subcarriers=self.subcarriers,
+            symbol_times=self.symbol_times,
         )
-
-    def _matched(self, name: str, variable: Variable, **allowed: Sizes[int]) -> SlotVariable:
-        """Name the axes of a variable: as the options say, or as its shape beside received shows."""
-        orders = [self._orders[name]] if name in self._orders else every_order(name)
-        fitting = fitting_orders(variable.shape, orders, allowed)
-        if not fitting:
-            num_slots, num_subcarriers, _ = self._signals["received"].shape
-            raise self._container.error(
-                f"expected {name} to be [{', '.join(orders[0])}] for the {num_slots} slots and "
-                f"{num_subcarriers} subcarriers of received, got {variable}. "
-                "If the axes of received are in another order, give it with the axes option (--axes)"
-            )
-        standard = self._orders.get("received", AXES["received"]) == AXES["received"]
-        if len(fitting) > 1 and not (standard and fitting[0] == AXES[name]):
-            choices = " or ".join(f"--axes {name}={','.join(order)}" for order in fitting)
-            raise self._container.error(f"the axes of {name} are ambiguous. Choose with {choices}")
-        return SlotVariable(self._container, variable, name, fitting[0])
+        received = recording.received
+        if not self._saw_signal:
+            self._saw_signal = plausibility.warn_if_real(received, self.path, self._found.likely_parts())
+        is_silent = ~received.any(axis=tuple(range(1, received.ndim)))
+        cause = "received holds only zeros, as when nothing was written there"
+        self.notes.add(self.path, slots[is_silent & is_stored], cause)
+        return recording
 
 
 @contextlib.contextmanager

@@ -5,17 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ckmap.io.containers import Container, PathLike, Variable, open_container
+from ckmap.io.geography import central_fix
 from ckmap.io.reading_options import ReadingOptions, check_options
 from ckmap.io.recording_reader import RecordingReader, naming_file
+from ckmap.io.slot_notes import SlotNotes
 from ckmap.io.spool import Spool
-from ckmap.model import InputError, Recording, limits
-from ckmap.model.checks import IntArray
+from ckmap.model import FileFormatError, InputError, Recording, limits
+from ckmap.model.checks import FloatArray, IntArray
 
 MAX_OPEN_FILES = 128  # half of the lowest common limit of a process. Further files are opened for each read.
 
@@ -24,37 +26,54 @@ class ScratchError(InputError):
     """The temporary copy of a file could not be written. Unlike a damaged file, this spoils every cell."""
 
 
+class _Survey(NamedTuple):
+    """What a reopened file need not find out again."""
+
+    positions: FloatArray
+    is_stored: NDArray[np.bool_]
+    is_usable: NDArray[np.bool_]
+
+
 class RecordingFiles:
     """The slots of all files, numbered in the order of the files. For one thread at a time.
 
     HDF5 and MATLAB 7.3 files are read slot by slot. The other formats can only be loaded whole, so when
     there are several files their signals pass through a temporary file in `scratch`, one at a time.
 
+    Args:
+        tables: a CSV file of positions for each of `paths`, or none at all.
+        new_site: whether latitudes and longitudes may choose the origin, if the options give none.
+
     Attributes:
         array, subcarrier_spacing, subcarriers: the same in every file.
-        positions: [slot, 2] metres.
+        positions: [slot, 2] metres, or [slot, port, 2] for grids. Slots that have no position or were never
+            written are left out, and get no number.
+        origin: (latitude, longitude) of the position (0, 0), or None.
+        notes: the slots that were found wanting so far.
     """
 
-    def __init__(self, paths: Sequence[PathLike], options: ReadingOptions, scratch: Path) -> None:
+    def __init__(
+        self,
+        paths: Sequence[PathLike],
+        options: ReadingOptions,
+        scratch: Path,
+        tables: Sequence[PathLike] = (),
+        new_site: bool = False,
+    ) -> None:
         check_options(options)
-        self._paths, self._options, self._scratch = paths, options, scratch
+        self._paths, self._options, self._scratch, self._tables = paths, options, scratch, tables
         self._spooled: dict[tuple[int, str], tuple[int, np.dtype[Any]]] = {}
         self._readers: list[RecordingReader] = []
+        self._surveys: list[_Survey] = []
+        self.notes = SlotNotes()
         with contextlib.ExitStack() as stack:
             self._spool = stack.enter_context(contextlib.closing(Spool(scratch)))
             for number in range(min(len(paths), MAX_OPEN_FILES)):
                 self._readers.append(stack.enter_context(self._open(number)))
             first = self._readers[0]
             self.array, self.subcarriers = first.array, first.subcarriers
-            self.subcarrier_spacing = first.subcarrier_spacing
-            positions = []
-            for number in range(len(paths)):
-                with self._reader(number) as reader:
-                    _check_same_carrier(reader, first)
-                    positions.append(reader.positions)
-            self._starts = np.cumsum([0, *map(len, positions)])
-            limits.check_limit(int(self._starts[-1]), limits.MAX_SLOTS, "recordings", "slots")
-            self.positions = np.concatenate(positions)
+            self.subcarrier_spacing, self.origin = first.subcarrier_spacing, first.origin
+            self._survey(new_site)
             self._resources = stack.pop_all()
 
     def close(self) -> None:
@@ -62,16 +81,37 @@ class RecordingFiles:
         self._resources.close()
 
     def read(self, slots: IntArray) -> Recording:
-        """Return the slots with these increasing numbers, without the true channels."""
+        """Return the sound ones among the slots with these increasing numbers, without the true channels."""
         limits.check_signal_size(len(slots), len(self.subcarriers), self.array.num_antennas, "received")
+        slots = self._usable[slots]
         files = np.searchsorted(self._starts, slots, side="right") - 1
         parts = []
         for number in np.unique(files).tolist():
             with self._reader(number) as reader:
-                start, stop = self._starts[number : number + 2]
-                reader.positions = self.positions[start:stop]  # or a reopened file would read them again
-                parts.append(reader.read(slots[files == number] - start, channels=False))
+                _, part = reader.read_sound(slots[files == number] - self._starts[number], channels=False)
+                parts += [] if part is None else [part]
+        if not parts:
+            raise InputError(f"no slot is left. {self.notes.latest}")
         return Recording.concatenate(parts)
+
+    def _survey(self, new_site: bool) -> None:
+        total = 0
+        for number in range(len(self._paths)):
+            with self._reader(number) as reader:
+                _check_same_carrier(reader, self._readers[0])
+                total += reader.num_slots
+                limits.check_limit(total, limits.MAX_SLOTS, "recordings", "slots")
+                is_stored, track = reader.is_stored, reader.track()
+                # Metres in an earlier file refer to an origin that only the user knows.
+                if track.in_degrees and self.origin is None and new_site and number == 0:
+                    self.origin = central_fix(track.points)
+                reader.positions = track.metres(self.origin)
+                self._surveys.append(_Survey(reader.positions, is_stored, reader.is_usable))
+        self._starts = np.cumsum([0, *(len(survey.positions) for survey in self._surveys)])
+        self._usable = np.flatnonzero(np.concatenate([survey.is_usable for survey in self._surveys]))
+        if not len(self._usable):
+            raise InputError(f"no slot is left. {self.notes.latest}")
+        self.positions = np.concatenate([survey.positions[survey.is_usable] for survey in self._surveys])
 
     def _reader(self, number: int) -> contextlib.AbstractContextManager[RecordingReader]:
         is_open = number < len(self._readers)
@@ -79,6 +119,9 @@ class RecordingFiles:
 
     @contextlib.contextmanager
     def _open(self, number: int) -> Iterator[RecordingReader]:
+        options = self._options.copy()
+        if self._tables:
+            options["positions"] = self._tables[number]
         with open_container(self._paths[number]) as container:
             variables = [
                 replace(variable, load_part=partial(self._spooled_part, number, container, variable))
@@ -87,7 +130,9 @@ class RecordingFiles:
                 for variable in container.variables
             ]
             with naming_file(container.path):
-                reader = RecordingReader(Container(container.path, variables), self._options)
+                reader = RecordingReader(Container(container.path, variables), options, self.notes)
+            if number < len(self._surveys):
+                reader.positions, reader.is_stored, reader.is_usable = self._surveys[number]
             yield reader
 
     def _spooled_part(
@@ -95,7 +140,10 @@ class RecordingFiles:
     ) -> NDArray[Any]:
         key = (number, variable.name)
         if key not in self._spooled:
-            values = container.read(variable)
+            try:
+                values = container.read(variable, 2 * limits.MAX_SAMPLES)  # I and Q may be apart
+            except FileFormatError as error:  # it spoils all slots, so there is no use in trying each
+                raise InputError(str(error)) from error
             try:
                 self._spooled[key] = (self._spool.append(values), values.dtype)
             except OSError as error:
@@ -105,7 +153,7 @@ class RecordingFiles:
 
 
 def _check_same_carrier(reader: RecordingReader, first: RecordingReader) -> None:
-    for name in ("array", "subcarrier_spacing", "subcarriers"):
+    for name in ("array", "subcarrier_spacing", "subcarriers", "symbol_times", "num_ports"):
         expected, got = getattr(first, name), getattr(reader, name)
         if not np.array_equal(expected, got):
             with np.printoptions(threshold=6):

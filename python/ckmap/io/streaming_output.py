@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ckmap.io.atomic import atomic_write
+from ckmap.io.atomic import atomic_write, scratch_directory
 from ckmap.io.containers import PathLike, output_format, write_container
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.spool import Spool
@@ -37,7 +37,7 @@ def save_estimate_blocks(path: PathLike, blocks: Iterable[Estimates], num_slots:
         with atomic_write(path) as temporary, _spooled(blocks, num_slots, temporary.parent) as arrays:
             _write_npz(temporary, arrays)
     else:
-        with _spooled(blocks, num_slots, Path(path).parent) as arrays:
+        with _spooled(blocks, num_slots, scratch_directory(path)) as arrays:
             views = {name: spool.view(0, shape, dtype) for name, (spool, shape, dtype) in arrays.items()}
             write_container(path, views)
 

@@ -90,7 +90,17 @@ def as_positions(value: object, name: str) -> FloatArray:
     array = as_array(value, name)
     if array.ndim not in (1, 2) or array.shape[-1] not in (2, 3):
         raise InputError(f"{name}: expected shape [slot, 2] or [slot, 3] in metres, got {array.shape}")
-    return np.ascontiguousarray(as_real_array(np.atleast_2d(array), name)[:, :2])
+    return as_real_array(np.atleast_2d(array)[:, :2], name)
+
+
+def as_origin(degrees: object) -> tuple[float, float]:
+    """Return the (latitude, longitude) of a map's position (0, 0)."""
+    values = as_real_array(degrees, "origin")
+    if values.shape != (2,) or (np.abs(values) > (90, 180)).any():
+        raise InputError(
+            f"origin: expected (latitude, longitude) within +-90 and +-180 degrees, got {values.tolist()}"
+        )
+    return float(values[0]), float(values[1])
 
 
 def as_subcarriers(value: object, name: str) -> IntArray:

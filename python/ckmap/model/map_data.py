@@ -129,7 +129,7 @@ class MapData:
 
     @origin.setter
     def origin(self, degrees: ArrayLike | None) -> None:
-        self._origin = None if degrees is None else _as_origin(degrees)
+        self._origin = None if degrees is None else checks.as_origin(degrees)
 
     @property
     def cell_indices(self) -> IntArray:
@@ -212,15 +212,6 @@ class MapData:
 def table_of(channel_map: MapData) -> CellTable:
     """Return a map's flat arrays, for the parts of ckmap that pass over all of its cells."""
     return channel_map._table
-
-
-def _as_origin(degrees: ArrayLike) -> tuple[float, float]:
-    values = checks.as_real_array(degrees, "origin")
-    if values.shape != (2,) or (np.abs(values) > (90, 180)).any():
-        raise InputError(
-            f"origin: expected (latitude, longitude) within +-90 and +-180 degrees, got {values.tolist()}"
-        )
-    return float(values[0]), float(values[1])
 
 
 def _checked(cells: Cells, array: AntennaArray) -> Iterator[tuple[CellIndex, Cell]]:

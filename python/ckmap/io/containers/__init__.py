@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ckmap.io.atomic import atomic_write
-from ckmap.io.containers import hdf5, matlab5, npz
+from ckmap.io.atomic import atomic_write, is_stream
+from ckmap.io.containers import hdf5, hdf5_reading, matlab5, npz
 from ckmap.io.containers.base import Container, Variable, reporting_damage
 from ckmap.model import FileFormatError, InputError
 from ckmap.model.checks import one_of
@@ -18,6 +18,7 @@ __all__ = [
     "Container",
     "PathLike",
     "Variable",
+    "check_is_file",
     "detect_format",
     "open_container",
     "output_format",
@@ -35,18 +36,27 @@ _WRITERS = {
     "matlab73": hdf5.write_matlab73,
 }
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # the signature follows a user block of one of these sizes
+_SMALLEST_USER_BLOCK = 512  # HDF5's signature follows a user block of this size times a power of two
+
+
+def check_is_file(path: PathLike) -> None:
+    """Refuse a pipe or a device as input. It cannot be read twice, and opening it may wait forever."""
+    if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
+        raise FileFormatError(f"{os.fspath(path)}: expected a file, got a pipe or device. Save it first")
 
 
 def detect_format(path: PathLike) -> str | None:
-    """Return "npz", "hdf5", "matlab5" or "matlab73" from a file's first bytes, or None."""
+    """Return "npz", "hdf5", "matlab5" or "matlab73" from a file's content, or None."""
+    check_is_file(path)
     with Path(path).open("rb") as stream:
-        start = stream.read(_HDF5_OFFSETS[-1] + len(_HDF5_SIGNATURE))
-    if start.startswith(b"PK"):
-        return "npz"
-    if any(start.startswith(_HDF5_SIGNATURE, offset) for offset in _HDF5_OFFSETS):
-        return "matlab73" if start.startswith(b"MATLAB") or Path(path).suffix.lower() == ".mat" else "hdf5"
-    return "matlab5" if start[124:128] in (b"\0\1IM", b"\1\0MI") else None
+        header, offset = stream.read(128), 0
+        if header.startswith((b"PK\3\4", b"PK\5\6")):
+            return "npz"
+        while stream.seek(offset) == offset and (found := stream.read(len(_HDF5_SIGNATURE))):
+            if found == _HDF5_SIGNATURE:
+                return "matlab73" if header.startswith(b"MATLAB 7.3") else "hdf5"
+            offset = max(2 * offset, _SMALLEST_USER_BLOCK)
+    return "matlab5" if header[124:] in (b"\0\1IM", b"\1\0MI") else None
 
 
 @contextlib.contextmanager
@@ -64,13 +74,17 @@ def open_container(path: PathLike) -> Iterator[Container]:
             elif file_format == "matlab5":
                 variables = stack.enter_context(matlab5.open_matlab5(name))
             else:
-                variables = stack.enter_context(hdf5.open_hdf5(name, matlab=file_format == "matlab73"))
+                variables = stack.enter_context(
+                    hdf5_reading.open_hdf5(name, matlab=file_format == "matlab73")
+                )
         yield Container(name, variables)
 
 
 def output_format(path: PathLike) -> str:
     """Return the format that a suffix names. Call it before long work, to refuse a wrong name early."""
     suffix = Path(path).suffix.lower()
+    if suffix not in _FORMAT_OF_SUFFIX and is_stream(path):
+        return "npz"
     if suffix not in _FORMAT_OF_SUFFIX:
         expected = ", ".join(_FORMAT_OF_SUFFIX)
         raise InputError(f"path: expected a name that ends in one of {expected}, got {os.fspath(path)!r}")
@@ -82,6 +96,8 @@ def write_container(path: PathLike, arrays: Mapping[str, Any], matlab_version: s
     one_of(matlab_version, "matlab_version", ("5", "7.3"))
     file_format = output_format(path)
     present = {name: np.asarray(values) for name, values in arrays.items() if values is not None}
+    if file_format == "matlab5":  # MATLAB's integer arithmetic rounds silently
+        present |= {name: v.astype(np.float64) for name, v in present.items() if v.dtype.kind in "iu"}
     largest = max(values.nbytes for values in present.values())
     if file_format == "matlab5" and (matlab_version == "7.3" or largest > matlab5.MAX_VARIABLE_BYTES):
         file_format = "matlab73"

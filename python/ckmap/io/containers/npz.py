@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ckmap.io.containers.base import Variable
+from ckmap.io.containers.complex_parts import as_numbers, complex_fields
 
 
 @contextlib.contextmanager
@@ -41,7 +42,10 @@ def _variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable:
         if stored != declared:  # NumPy would allocate first and find out later
             raise ValueError(f"{name} declares {declared:,} bytes and holds {stored:,}")
         with archive.open(member) as stream:
-            return npy.read_array(stream, allow_pickle=False)
+            return as_numbers(npy.read_array(stream, allow_pickle=False))
 
-    kind = "pickled object, which ckmap never loads" if dtype.hasobject else dtype.name
-    return Variable(name, shape, kind, dtype.kind in "iufc", load)
+    if dtype.hasobject:
+        return Variable.other(name, "pickled object, which ckmap never loads", shape)
+    if complex_fields(dtype):
+        return Variable(name, shape, "complex", True, load)
+    return Variable(name, shape, dtype.name, dtype.kind in "iufc", load, is_real=dtype.kind in "iuf")

@@ -1,0 +1,42 @@
+"""Read a recording a block at a time, with every slot in its place."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ckmap.io.recording_reader import RecordingReader
+from ckmap.model import InputError, Recording
+from ckmap.model.checks import FloatArray, IntArray
+
+
+def read_blocks(reader: RecordingReader, size: int, somewhere: FloatArray) -> Iterator[Recording]:
+    """Yield blocks of `size` slots. A bad slot is silent, and is at `somewhere` if it has no position."""
+    any_sound = False
+    for start in range(0, reader.num_slots, size):
+        slots = np.arange(start, min(start + size, reader.num_slots))
+        kept, sound = reader.read_sound(slots)
+        any_sound |= sound is not None
+        if not any_sound and start + size >= reader.num_slots:
+            raise InputError(f"no slot is left. {reader.notes.latest}")
+        yield sound if sound and len(kept) == len(slots) else _padded(reader, slots, kept, sound, somewhere)
+
+
+def _padded(
+    reader: RecordingReader, slots: IntArray, kept: IntArray, sound: Recording | None, somewhere: FloatArray
+) -> Recording:
+    band, array = len(reader.subcarriers), reader.array
+    symbols = () if reader.symbol_times is None else (len(reader.symbol_times),)
+    ports = (reader.num_ports,) * len(symbols)
+    signals: dict[str, Any] = {
+        "received": np.zeros((len(slots), *symbols, band, array.num_antennas), np.complex64),
+        "pilots": np.ones((len(slots), *ports, *symbols, band), np.complex64),
+    }
+    for name in ("received", "pilots", "interferer_pilots", "channels"):
+        if (values := getattr(sound, name, None)) is not None:
+            signals[name] = np.full((len(slots), *values.shape[1:]), name == "pilots", values.dtype)
+            signals[name][np.isin(slots, kept)] = values
+    positions = reader.positions[slots]
+    positions[~reader.is_usable[slots]] = somewhere
+    settings = {name: getattr(reader, name) for name in ("subcarrier_spacing", "subcarriers", "symbol_times")}
+    return Recording(**signals, positions=positions, array=array, **settings)
