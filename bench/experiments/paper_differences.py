@@ -111,7 +111,10 @@ def crossover() -> None:
 
 
 def plain_covariance(module: str) -> AbstractContextManager:
-    return patch(f"ckmap.baselines.{module}.SHRINKAGE", 0.0)
+    def sample_covariance(taps: np.ndarray, **_: float) -> np.ndarray:
+        return taps.swapaxes(1, 2) @ taps.conj() / taps.shape[1]
+
+    return patch(f"ckmap.baselines.{module}.disturbance_covariance", sample_covariance)
 
 
 if __name__ == "__main__":

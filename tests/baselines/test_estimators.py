@@ -8,12 +8,13 @@ import pytest
 
 from ckmap import baselines
 from ckmap.baselines import Knowledge
+from ckmap.baselines.taps import disturbance_covariance
 from ckmap.model import AntennaArray, Recording
 from ckmap.simulation import Link, Scenario, draw_channels, receive
 
 SCENARIO = Scenario(AntennaArray(4, 2, polarizations=2), range(96), slots_per_cell=10)
 ON_TAPS = [baselines.tmp, baselines.vbi_mmse, baselines.vbi_mmse_with_history]
-PRACTICAL = [baselines.least_squares, baselines.omp, *ON_TAPS]
+PRACTICAL = [baselines.least_squares, baselines.omp, *ON_TAPS, baselines.lmmse_with_history]
 
 
 def nmse_db(estimate, truth):
@@ -68,6 +69,29 @@ def test_silence_and_a_noiseless_flat_channel_come_back_unchanged(estimator, lev
     np.testing.assert_allclose(estimator(recording, Knowledge(history=recording)), received, atol=1e-4)
 
 
+def test_the_noise_floor_is_flat_and_leaves_an_interferer():
+    samples = np.random.default_rng(0).normal(size=(1, 96, 17, 2)) @ [1, 1j] / 2**0.5
+    levels = np.linalg.eigvalsh(disturbance_covariance(samples[..., 1:] + 2 * samples[..., :1]))[0]
+    np.testing.assert_allclose(levels[:-1], levels[0])  # the sample covariance spreads them fivefold
+    np.testing.assert_allclose(levels[[0, -1]], [1, 65], rtol=0.2)
+
+
+def test_the_learned_lmmse_nears_the_filter_that_knows_the_covariances():
+    rng = np.random.default_rng(0)
+    tones = np.r_[:20, 23:51]  # uneven, which the methods on taps refuse
+    delays = np.exp(-2j * np.pi * np.outer(tones, [0.013, 0.05, 0.11])) * np.sqrt([0.6, 0.3, 0.1])
+    beams = np.exp(-1j * np.outer(np.arange(4), [0.3, 2.0])) * np.sqrt([0.8, 0.2])
+    channels = delays @ (rng.normal(size=(200, 3, 2, 2)) @ [1, 1j] / 2**0.5) @ beams.T
+    received = channels + rng.normal(size=(*channels.shape, 2)) @ [1, 1j] / 2**0.5
+    setting = {"array": AntennaArray(4, 1), "subcarrier_spacing": 30e3, "subcarriers": tones}
+    history, test = (Recording(y, np.ones(48), np.zeros((100, 2)), **setting) for y in np.split(received, 2))
+    covariance = np.kron(delays @ delays.conj().T, beams @ beams.conj().T)
+    best = received[100:].reshape(100, -1) @ np.linalg.solve(covariance + np.eye(192), covariance).T
+    learned = baselines.lmmse_with_history(test, Knowledge(history=history))
+    # It has to estimate the noise too, from under 30 samples a slot. Least squares is 15 dB behind.
+    assert 0 < nmse_db(learned, channels[100:]) - nmse_db(best, channels[100:].reshape(100, -1)) < 2
+
+
 def test_omp_recovers_paths_on_its_grid():
     n, column, row = np.indices((64, 4, 2)).reshape(3, 64, 8)
     channel = np.exp(-2j * np.pi * (n * 1.25 / 64 + column * 3 / 16 + row / 8))
@@ -92,6 +116,7 @@ def test_uneven_subcarriers_are_refused(estimator, slots):
     ("estimator", "field"),
     [
         (baselines.vbi_mmse_with_history, "history"),
+        (baselines.lmmse_with_history, "history"),
         (baselines.lower_bound, "channel_map"),
         (baselines.genie_lmmse, "truth"),
     ],

@@ -55,13 +55,27 @@ class Taps:
         return channels[:, ranks].astype(self.recording.received.dtype)
 
 
-def sample_covariance(taps: ComplexArray, shrinkage: float) -> ComplexArray:
-    """[slot, antenna, antenna] covariance of [slot, tap, antenna], moved by `shrinkage` towards white."""
-    _, count, antennas = taps.shape
-    if count < 2 * antennas:  # too few taps for the weak eigenvalues to mean anything
+def disturbance_covariance(
+    samples: ComplexArray, *, loading: float = 0, shrinkage: float = 0, count: int | None = None
+) -> ComplexArray:
+    """[slot, antenna, antenna] covariance of interference over a white noise floor.
+
+    Args:
+        samples: [slot, sample, antenna].
+        loading: how many times the floor is added again.
+        shrinkage: how far the result is moved towards white.
+        count: how many of the samples are independent; all by default.
+    """
+    count, antennas = count or samples.shape[1], samples.shape[2]
+    levels, directions = np.linalg.eigh(samples.swapaxes(1, 2) @ samples.conj() / count)
+    # The floor is the mean of the most eigenvalues that white noise could have spread (Marchenko-Pastur).
+    sizes = np.arange(1, antennas + 1)
+    means = np.cumsum(np.maximum(levels, 0), axis=1) / sizes
+    could_be_white = levels <= means * (1 + np.sqrt(sizes / count)) ** 2
+    white = np.max(np.where(could_be_white, sizes, max(antennas - count, 0) + 1), axis=1, keepdims=True)
+    floors = np.take_along_axis(means, white - 1, axis=1)
+    levels = np.where(sizes <= white, floors, levels) + loading * floors
+    if count < 2 * antennas:  # too few samples for the weak eigenvalues to mean anything
         shrinkage = max(shrinkage, 0.5 - count / (4 * antennas))
-    covariance = taps.swapaxes(1, 2) @ taps.conj() / count
-    power = np.mean(np.abs(taps) ** 2, axis=(1, 2), keepdims=True)
-    return np.asarray(
-        (1 - shrinkage) * covariance + (shrinkage * power + _COVARIANCE_FLOOR) * np.eye(antennas)
-    )
+    levels = (1 - shrinkage) * levels + shrinkage * means[:, -1:] + _COVARIANCE_FLOOR
+    return np.asarray((directions * levels[:, None]) @ directions.conj().swapaxes(1, 2))

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ckmap.baselines.interface import NOTHING, Knowledge
-from ckmap.baselines.taps import Taps, sample_covariance
+from ckmap.baselines.taps import Taps, disturbance_covariance
 from ckmap.kernels.baselines import DenoisedTaps, denoise_taps
 from ckmap.model import AntennaArray, Recording
 from ckmap.model.checks import ComplexArray, FloatArray, positive_int
 
 DAMPING = 0.9  # the weight of the new message
-SHRINKAGE = 0.1  # of the disturbance covariance towards white
+SHRINKAGE = 0.3  # of the disturbance covariance towards white
 START_SUPPORT = 0.25  # the share of non-zero beams under the default switching probabilities
 _LEAST_PROBABILITY = 1e-6
 _VARIANCE_RATIOS = (1e-9, 0.99)  # posterior over prior variance; from 1 on, no extrinsic message exists
@@ -37,7 +37,7 @@ def tmp(recording: Recording, knowledge: Knowledge = NOTHING, *, iterations: int
     taps = Taps.of(recording)
     transform, count = beam_transform(recording.array), len(taps.offsets)
     beams = taps.values @ transform
-    covariances = sample_covariance(beams[:, count // 4 : 3 * count // 4], SHRINKAGE)
+    covariances = disturbance_covariance(beams[:, count // 4 : 3 * count // 4], shrinkage=SHRINKAGE)
     for slot, covariance in zip(beams, covariances, strict=True):
         slot[...] = turbo_loop(slot, covariance, iterations)
     return taps.to_channels(beams @ transform.conj().T)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmap.baselines.interface import NOTHING, Knowledge, check_same_setting, required
-from ckmap.baselines.taps import LONGEST_DELAY, Taps, sample_covariance
+from ckmap.baselines.taps import LONGEST_DELAY, Taps, disturbance_covariance
 from ckmap.model import Recording
 from ckmap.model.checks import ComplexArray, FloatArray, positive_int
 
-SHRINKAGE = 0.05  # of the disturbance covariance towards white
+LOADING = 1.0  # of the disturbance covariance, in noise floors
 START_POWER = 0.003  # of a tap that does not stand out, relative to the disturbance
 _LEAST_POWER = 1e-15
 
@@ -16,7 +16,7 @@ _LEAST_POWER = 1e-15
 def vbi_mmse(recording: Recording, knowledge: Knowledge = NOTHING, *, iterations: int = 5) -> ComplexArray:
     """Learn the prior from each slot alone, then filter it. The subcarriers must be evenly spaced.
 
-    Few iterations are best: on one slot, more of them fit the prior to the disturbance.
+    Few iterations suffice: on one slot at low SINR, many of them fit the prior to the disturbance.
     """
     iterations = positive_int(iterations, "iterations")
     taps = Taps.of(recording)
@@ -53,7 +53,7 @@ def _separate(taps: Taps) -> tuple[NDArray[np.bool_], ComplexArray]:
     """Which taps may hold the channel, and each slot's disturbance covariance from the others."""
     count = len(taps.offsets)
     inside = np.abs(taps.offsets) <= min(round(LONGEST_DELAY * count * taps.comb), count // 4)
-    return inside, sample_covariance(taps.values[:, ~inside], SHRINKAGE)
+    return inside, disturbance_covariance(taps.values[:, ~inside], loading=LOADING)
 
 
 def learn_prior(

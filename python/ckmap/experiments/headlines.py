@@ -101,6 +101,7 @@ def _of_estimators(sweep: Sweep, inr_db: float) -> Iterator[Headline]:
         (None, methods.TMP, 5.0),
         (None, methods.VBI, 2.5),
         (None, methods.VBI_WITH_HISTORY, 2.5),
+        (None, methods.LEARNED_LMMSE, None),
         (methods.DEFAULT_BUILDER, methods.DEFAULT_ESTIMATOR, None),
         (None, methods.GENIE, None),
     ):

@@ -25,7 +25,7 @@ BLIND_BUILDER = "Default builder, no interferer pilots"
 MMSE_IRC = "MMSE-IRC"
 DEFAULT_ESTIMATOR = "Default estimator"
 OMP, TMP, VBI, VBI_WITH_HISTORY = "OMP", "TMP", "VBI-MMSE, one slot", "VBI-MMSE, with history"
-LEAST_SQUARES, GENIE = "Least squares", "Genie LMMSE"
+LEARNED_LMMSE, LEAST_SQUARES, GENIE = "LMMSE, with history", "Least squares", "Genie LMMSE"
 
 
 def _build_blind(recording: Recording, cell_size: float, num_paths: int) -> ChannelMap:
@@ -50,6 +50,7 @@ MAP_FREE_ESTIMATORS: Mapping[str, Estimator] = {
     TMP: baselines.tmp,
     VBI: baselines.vbi_mmse,
     VBI_WITH_HISTORY: baselines.vbi_mmse_with_history,
+    LEARNED_LMMSE: baselines.lmmse_with_history,
     LEAST_SQUARES: baselines.least_squares,
     GENIE: baselines.genie_lmmse,
 }

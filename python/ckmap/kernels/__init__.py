@@ -4,6 +4,7 @@ Bessel ratios, beliefs and the denoiser compute in double precision. Kernels on 
 in single precision, as they do inside the builders and estimators.
 """
 
+from ckmap.kernels.baselines import denoise_taps, matching_pursuit
 from ckmap.kernels.gains import Denoised, Gaussians, denoise_block, update_gains
 from ckmap.kernels.khatri_rao import khatri_rao_gram, mmse_irc
 from ckmap.kernels.loader import available_instruction_sets, instruction_set
@@ -24,11 +25,13 @@ __all__ = [
     "available_instruction_sets",
     "bessel_ratios",
     "denoise_block",
+    "denoise_taps",
     "expected_steering",
     "fit_von_mises",
     "instruction_set",
     "inverse_mean_resultant_length",
     "khatri_rao_gram",
+    "matching_pursuit",
     "mean_resultant_length",
     "mmse_irc",
     "update_gains",
