@@ -1,5 +1,7 @@
 """A map keeps the origin of its GPS log, and later commands project about it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -56,6 +58,13 @@ def test_later_commands_use_the_origin_that_the_first_chose(save, capsys):
     assert (after.origin, after.cell_indices[len(before) :, 0].min() >= 4) == (before.origin, True)
     assert run("inspect m.h5") == 0
     assert f"longitude {before.origin[1]}" in capsys.readouterr().out
+
+
+def test_degrees_as_metres_are_noticed_across_the_files_of_parked_users(save, toy_site, capsys):
+    for name, place in (("a.npz", (48.1371, 11.5754)), ("b.npz", (48.1375, 11.5759))):
+        save_recording(name, replace(toy_site.recording([0]), positions=[place] * 4))
+    assert run("build a.npz b.npz -o m.h5 --paths 1") == 0
+    assert "latitude and longitude" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import ckmap
+from ckmap.cli import inspect
 from ckmap.cli.main import main
 from ckmap.io import save_recording
 
@@ -22,6 +24,10 @@ COMMANDS = {
 }
 
 
+def draw_nothing(patch):
+    patch.setattr(inspect, "map_figure", lambda *_: Figure((1, 1)))  # drawing is slow, and not at issue here
+
+
 @pytest.fixture(scope="module")
 def originals(toy_site, tmp_path_factory):
     """A folder with each command's output, a measured recording and some notes."""
@@ -30,6 +36,7 @@ def originals(toy_site, tmp_path_factory):
         patch.chdir(folder)
         save_recording("r.h5", replace(toy_site.recording([0]), channels=None))
         ckmap.build_map(toy_site.recording([0]), num_paths=1).save("m.h5")
+        draw_nothing(patch)
         for name, command in COMMANDS.items():
             assert main([*command.split(), name]) == 0
     np.savez(folder / "capture.npz", rxGrid=np.ones(3))
@@ -42,6 +49,7 @@ def originals(toy_site, tmp_path_factory):
 def folder(originals, tmp_path, monkeypatch):
     shutil.copytree(originals, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    draw_nothing(monkeypatch)
     return tmp_path
 
 
@@ -71,6 +79,11 @@ def test_commands_that_fill_a_folder_spare_what_is_there(folder, capsys, command
     assert main([command, "--out", "."]) == 1
     assert f"{name}, which is a recording" in capsys.readouterr().err
     assert (folder / name).read_bytes() == (folder / "r.h5").read_bytes()
+
+
+def test_the_demo_spares_a_map_that_is_not_its_own(folder, capsys):
+    assert main(["demo", "--out", "."]) == 1
+    assert "not from an earlier demo" in capsys.readouterr().err
 
 
 def test_a_checkpoint_does_not_take_the_name_of_a_recording(folder):

@@ -35,8 +35,9 @@ def test_degrees_given_as_metres(tmp_path, place):
     "metres", [(48, 11) + 0.1 * STEPS, (48, 11) + 0 * STEPS, (691e3, 5334e3) + 1e-3 * STEPS]
 )
 def test_short_walks_and_parked_users_are_metres(tmp_path, metres):
-    arrays = variables() | {"positions": metres}
-    assert_holds(load_recording(write(tmp_path, "npz", arrays)), arrays)
+    for slots in (2, 5):
+        arrays = variables(slots) | {"positions": metres[:slots]}
+        assert_holds(load_recording(write(tmp_path, "npz", arrays)), arrays)
 
 
 @pytest.mark.parametrize("spacing", [15, 312.5, 960])
@@ -138,6 +139,23 @@ def test_a_virtual_dataset_that_loses_a_source(tmp_path):
         load_recording(path)
 
 
+def test_a_virtual_dataset_that_grows_with_its_sources(tmp_path):
+    received = variables()["received"]
+    layout = h5py.VirtualLayout(received.shape, complex, maxshape=(None, 7, 6))
+    for first, name in enumerate(("even.h5", "odd.h5")):
+        with h5py.File(tmp_path / name, "w") as file:
+            source = h5py.VirtualSource(
+                file.create_dataset("y", data=received[first::2], maxshape=(None, 7, 6))
+            )
+            layout[first : h5py.h5s.UNLIMITED : 2] = source[: h5py.h5s.UNLIMITED]
+    with h5py.File(path := write(tmp_path, "hdf5", without("received")), "r+") as file:
+        file.create_virtual_dataset("received", layout)
+    assert_holds(load_recording(path), variables())
+    (tmp_path / "odd.h5").unlink()
+    with pytest.warns(CkmapWarning, match=r"2 slots \(1, 3.*odd\.h5:/y is missing"):
+        load_recording(path)
+
+
 def test_a_missing_antenna_costs_no_slot(tmp_path):
     path = virtual(tmp_path, {"left.h5": np.s_[..., :3], "right.h5": np.s_[..., 3:]})
     (tmp_path / "right.h5").unlink()
@@ -175,10 +193,12 @@ input()
 
 def test_a_file_that_is_still_being_written_is_not_damaged(tmp_path):
     paths = [write(tmp_path, "hdf5", variables()), tmp_path / "live.h5"]
+    (tmp_path / "linked").mkdir()
+    link = h5py.ExternalLink(paths[0], "received")
     command = [sys.executable, "-c", WRITER, *paths]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
         writer.stdout.readline()
-        for path in paths:
+        for path in (*paths, write(tmp_path / "linked", "hdf5", variables() | {"received": link})):
             with pytest.raises(FileFormatError, match="still open for writing"):
                 load_recording(path)
         writer.communicate(b"\n")

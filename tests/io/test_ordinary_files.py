@@ -1,6 +1,7 @@
 """Files as people save them read as the clean file does, without a word."""
 
 import struct
+import tracemalloc
 import zlib
 
 import h5py
@@ -10,7 +11,7 @@ import scipy.io
 
 from ckmap.io import load_recording
 from ckmap.io.recording_reader import open_recording
-from ckmap.model import CkmapWarning, FileFormatError
+from ckmap.model import CkmapWarning, FileFormatError, InputError
 
 from .foreign_files import FORMATS, SIGNALS, assert_holds, noise, variables, write
 
@@ -22,6 +23,7 @@ COMPLEX = [name for name in SIGNALS if name != "positions"]
 def assert_reads(path, arrays, **options):
     assert_holds(load_recording(path, **options), arrays)
     with open_recording(path, **options) as reader:
+        assert reader.streams == h5py.is_hdf5(path)
         assert_holds(reader.read([-1, 0]), arrays, [-1, 0])
 
 
@@ -77,6 +79,30 @@ def test_objects_beside_the_variables(tmp_path):
     assert_reads(path, variables())
     with pytest.raises(FileFormatError, match=r"numbers in 'log', got table.*info/started \(datetime\)"):
         load_recording(path, variables={"positions": "log"})
+
+
+def test_a_struct_is_listed_and_refused_without_being_held(tmp_path):
+    ballast = {"unused": np.zeros(2**21), "received": np.zeros((1, 40_000, 6), np.int8)}
+    path = write(tmp_path, "v7", {"capture": variables() | ballast})
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="subcarriers exceed the limit"):
+            load_recording(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+def test_no_change_of_a_byte_in_a_struct_escapes_as_another_error(tmp_path):
+    path = write(tmp_path, "v5", {"capture": variables(1, 2, 1, 1, 1)})
+    data, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for position in range(128, len(data), 5):
+        path.write_bytes(data[:position] + rng.bytes(1) + data[position + 1 :])
+        try:
+            load_recording(path)
+        except (InputError, CkmapWarning):
+            refused += 1
+    assert refused > 50
 
 
 def test_big_endian_doubles_that_matlab_stored_as_bytes(tmp_path):

@@ -6,8 +6,8 @@ from pathlib import Path
 from ckmap.cli.outputs import check_output
 from ckmap.io import save_recording
 from ckmap.io.atomic import atomic_write
-from ckmap.io.file_kinds import FileKind
-from ckmap.model import checks
+from ckmap.io.file_kinds import FileKind, kind_of
+from ckmap.model import InputError, checks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
     check_output(picture, FileKind.PICTURE, option="--out")
     check_output(map_file, FileKind.MAP, option="--out")
     check_output(recording_file, FileKind.SIMULATION, option="--out")
+    if kind_of(map_file) and not picture.exists():
+        raise InputError(f"--out: {map_file} is not from an earlier demo. Choose another folder")
     site, link = demonstration.Demonstration.simulate(seed), demonstration.MAP_LINK
     print(
         f"Simulated {demonstration.NUM_CELLS} urban macro cells: {site.recording.num_slots} slots at "

@@ -31,6 +31,7 @@ from ckmap.io.streaming_output import save_estimate_blocks
 from ckmap.model import Estimates, InputError, Recording, SlotFlag
 from ckmap.model.accuracy import energy
 from ckmap.model.checks import ComplexArray, IntArray
+from ckmap.model.plausibility import warn_if_kilohertz
 
 BLOCK_SAMPLES = 2**19  # 4 MiB in single precision
 
@@ -110,6 +111,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_same_receiver(reader: RecordingReader, channel_map: ChannelMap) -> None:
+    if reader.subcarrier_spacing != channel_map.subcarrier_spacing:
+        warn_if_kilohertz(reader.subcarrier_spacing, reader.path)
     # Element spacings may differ: estimates depend on spatial frequencies alone, and files often omit them.
     for name, expected, got in (
         ("array", str(channel_map.array), str(reader.array)),

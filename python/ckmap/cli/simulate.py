@@ -1,16 +1,20 @@
 """Write a recording of simulated TR 38.901 urban macro channels, with the true channels in it."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_recording
 from ckmap.io.containers import output_format
 from ckmap.io.file_kinds import FileKind
-from ckmap.model import AntennaArray, checks, limits
-from ckmap.simulation import Link, Scenario, simulate
+from ckmap.model import AntennaArray, InputError, Recording, checks, limits
+from ckmap.simulation import Link, Scenario, User, dmrs_pilots, simulate, simulate_grid, sounding_pilots
 from ckmap.simulation.pilots import PILOT_KINDS
 from ckmap.simulation.settings import DEFAULT_LINK, DEFAULT_SCENARIO
+from ckmap.simulation.tr38901 import VERSIONS
 
 # Option, default, and what it sets.
 _NUMBERS = (
@@ -31,18 +35,24 @@ _NUMBERS = (
     ("--timing-jitter", DEFAULT_LINK.timing_jitter, "the largest timing offset of a slot, in seconds"),
     ("--seed", 0, "which site and signals to draw"),
 )
+_GRID_NUMBERS = (
+    ("--ports", 1, "of each user"),
+    ("--speed", 0.0, "of the users, in metres per second"),
+    ("--frequency-offset", 0.0, "of the users, in hertz"),
+    ("--dmrs-type", 1, "1 or 2"),
+    ("--dmrs-length", 1, "1 or 2 adjacent symbols"),
+    ("--additional-positions", 1, "later DMRS in the slot"),
+)
+_SOUNDING_SHIFTS = {2: 8, 4: 12, 8: 6}  # by comb
+_SLOTS_OF_A_FRAME = 20
+_BLOCK = 12  # subcarriers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="RECORDING", help=".npz, .h5 or .mat"
     )
-    for option, default, meaning in _NUMBERS:
-        placeholder = "N" if isinstance(default, int) else "X"
-        description = f"{meaning} (default {default:g})"
-        parser.add_argument(
-            option, type=type(default), default=default, metavar=placeholder, help=description
-        )
+    _add_numbers(parser, _NUMBERS)
     parser.add_argument("--slots-per-cell", type=int, metavar="N", help="default: ten per metre of cell size")
     parser.add_argument(
         "--pilots", choices=PILOT_KINDS, default=DEFAULT_LINK.pilots, help="default: %(default)s"
@@ -50,6 +60,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--unknown-interferers", action="store_true", help="leave out the interferers' pilots"
     )
+    parser.add_argument(
+        "--tr38901-version",
+        choices=tuple(VERSIONS),
+        default=DEFAULT_SCENARIO.tr38901_version,
+        help="whose tables to use (default: %(default)s)",
+    )
+    grids = parser.add_argument_group(
+        "resource grids", "Each of the --cells has a user, and all send at once."
+    )
+    grids.add_argument(
+        "--grid",
+        choices=("dmrs", "sounding"),
+        help="slots of 14 symbols with DMRS and data, or one symbol of cyclic shifts on a --comb of 4",
+    )
+    _add_numbers(grids, _GRID_NUMBERS)
+
+
+def _add_numbers(parser: argparse._ActionsContainer, numbers: Iterable[tuple[str, float, str]]) -> None:
+    for option, default, meaning in numbers:
+        placeholder = "N" if isinstance(default, int) else "X"
+        description = f"{meaning} (default {default:g})"
+        parser.add_argument(
+            option, type=type(default), default=default, metavar=placeholder, help=description
+        )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,13 +92,14 @@ def run(args: argparse.Namespace) -> int:
     width = checks.positive_int(args.subcarriers, "--subcarriers", limits.MAX_SUBCARRIER_SPAN)
     scenario = Scenario(
         array=AntennaArray(args.columns, args.rows, args.polarizations),
-        subcarriers=range(0, width, checks.positive_int(args.comb, "--comb")),
+        subcarriers=range(0, width, 1 if args.grid else checks.positive_int(args.comb, "--comb")),
         subcarrier_spacing=args.subcarrier_spacing,
         carrier_frequency=args.carrier_frequency,
         num_clusters=args.clusters,
         cell_size=args.cell_size,
         slots_per_cell=args.slots_per_cell,
         num_interferers=args.interferers,
+        tr38901_version=args.tr38901_version,
     )
     link = Link(
         args.sinr_db,
@@ -74,12 +109,45 @@ def run(args: argparse.Namespace) -> int:
         args.timing_jitter,
         not args.unknown_interferers,
     )
-    recording = simulate(scenario, link, num_cells=args.cells, seed=args.seed)
+    if args.grid:
+        recording = _simulate_grids(args, scenario, link)
+    else:
+        for option, default, _ in _GRID_NUMBERS:
+            if getattr(args, option[2:].replace("-", "_")) != default:
+                raise InputError(f"{option}: expected it together with --grid")
+        recording = simulate(scenario, link, num_cells=args.cells, seed=args.seed)
+    grid = (
+        f" of {recording.num_ports} port(s) on {recording.received.shape[1]} symbol(s)" if args.grid else ""
+    )
     save_recording(args.output, recording)
     print(
-        f"wrote {args.output}: {recording.num_slots} slots in {args.cells} cell(s) of {args.cell_size:g} m, "
+        f"wrote {args.output}: {recording.num_slots} slots{grid} in {args.cells} cell(s) "
+        f"of {args.cell_size:g} m, "
         f"{len(recording.subcarriers)} subcarriers, {scenario.array.num_antennas} antennas, "
         f"SINR {link.sinr_db:g} dB",
         file=summary_stream(args.output),
     )
     return 0
+
+
+def _simulate_grids(args: argparse.Namespace, scenario: Scenario, link: Link) -> Recording:
+    blocks, rest = divmod(len(scenario.subcarriers), _BLOCK)
+    if rest:
+        raise InputError(f"--subcarriers: expected whole resource blocks of {_BLOCK}, got {args.subcarriers}")
+    user = User(args.ports, args.speed, args.frequency_offset)
+    ports = checks.positive_int(args.cells, "--cells") * user.ports
+    what = "ports (--cells times --ports)"
+    if args.grid == "dmrs":
+        pattern = {"config_type": args.dmrs_type, "length": args.dmrs_length}
+        name = f"DMRS of --dmrs-type {args.dmrs_type} and --dmrs-length {args.dmrs_length}"
+        limits.check_limit(ports, 2 * (args.dmrs_type + 1) * args.dmrs_length, name, what)
+        slots = np.arange(scenario.num_slots) % _SLOTS_OF_A_FRAME
+        pilots = dmrs_pilots(
+            blocks, range(ports), slots, additional_positions=args.additional_positions, **pattern
+        )
+    else:
+        comb = 4 if args.comb == 1 else args.comb
+        shifts = _SOUNDING_SHIFTS.get(comb, ports)
+        limits.check_limit(ports, shifts, f"sounding on a --comb of {comb}", what)
+        pilots = sounding_pilots(blocks, np.arange(ports) * shifts // ports, comb=comb)
+    return simulate_grid(pilots, [user] * args.cells, scenario, link, seed=args.seed).recording

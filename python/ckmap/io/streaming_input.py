@@ -18,6 +18,7 @@ from ckmap.io.slot_notes import SlotNotes
 from ckmap.io.spool import Spool
 from ckmap.model import FileFormatError, InputError, Recording, limits
 from ckmap.model.checks import FloatArray, IntArray
+from ckmap.model.plausibility import warn_if_degrees
 
 MAX_OPEN_FILES = 128  # half of the lowest common limit of a process. Further files are opened for each read.
 
@@ -98,10 +99,10 @@ class RecordingFiles:
         total = 0
         for number in range(len(self._paths)):
             with self._reader(number) as reader:
-                _check_same_carrier(reader, self._readers[0])
                 total += reader.num_slots
                 limits.check_limit(total, limits.MAX_SLOTS, "recordings", "slots")
                 is_stored, track = reader.is_stored, reader.track()
+                _check_same_carrier(reader, self._readers[0])
                 # Metres in an earlier file refer to an origin that only the user knows.
                 if track.in_degrees and self.origin is None and new_site and number == 0:
                     self.origin = central_fix(track.points)
@@ -112,6 +113,8 @@ class RecordingFiles:
         if not len(self._usable):
             raise InputError(f"no slot is left. {self.notes.latest}")
         self.positions = np.concatenate([survey.positions[survey.is_usable] for survey in self._surveys])
+        if self.origin is None and all((s.positions == s.positions[:1]).all() for s in self._surveys):
+            warn_if_degrees(self.positions)  # a file for each place shows no movement on its own
 
     def _reader(self, number: int) -> contextlib.AbstractContextManager[RecordingReader]:
         is_open = number < len(self._readers)

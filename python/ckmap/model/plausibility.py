@@ -11,6 +11,7 @@ from ckmap.model.errors import CkmapWarning
 
 _NARROWEST_SPACING = 1e3  # hertz: LTE and NR go down to 1.25 kHz, and NR up to 960 kHz
 _WIDEST_SITE_DEGREES = 0.2  # about 20 km, and as metres far less than a user walks
+_LONGEST_STEP_DEGREES = 0.01  # from slot to slot, so that a few slots of a walk in metres pass
 _ENOUGH_POINTS = 2**16
 
 
@@ -24,7 +25,8 @@ def warn_if_degrees(positions: FloatArray, source: str = "") -> None:
     # Percentiles, since a receiver's first fixes may be far off.
     low, high = np.percentile(points, [5, 95], axis=0, method="nearest")
     smaller, larger = np.sort(np.abs(low))
-    if 0 < (high - low).max() < _WIDEST_SITE_DEGREES < larger <= 180 and smaller <= 90:
+    widest = min(_WIDEST_SITE_DEGREES, _LONGEST_STEP_DEGREES * len(points))
+    if 0 < (high - low).max() < widest < larger <= 180 and smaller <= 90:
         _warn(
             source,
             f"positions look like latitude and longitude in degrees, near ({low[0]:.3f}, {low[1]:.3f}), but "

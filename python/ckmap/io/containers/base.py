@@ -119,7 +119,9 @@ class Container:
         if matches and matches[0].dangling:
             raise self.error(describe_link(matches[0]))
         if matches and not matches[0].numeric:
-            raise self.error(f"expected numbers in {name!r}, got {matches[0].kind}")
+            kind = matches[0].kind
+            cure = ". Save it through table2array" if kind in ("table", "timetable") else ""
+            raise self.error(f"expected numbers in {name!r}, got {kind}{cure}")
         return matches[0] if matches else None
 
     def find(self, name: str) -> Variable | None:

@@ -40,7 +40,9 @@ def _members(group: Any, prefix: str, matlab: bool, follow_links: bool) -> Itera
         is_link = group.id.links.get_info(path).type != h5py.h5l.TYPE_HARD
         try:
             node = group[path]
-        except (KeyError, OSError, RuntimeError):
+        except (KeyError, OSError, RuntimeError) as error:
+            if "unable to lock" in str(error):
+                raise BlockingIOError from error
             if not is_link:
                 raise
             target = np.atleast_1d(group.id.links.get_val(path))

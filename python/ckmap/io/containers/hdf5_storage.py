@@ -85,23 +85,22 @@ def _virtual_gaps(dataset: Any, axis: int, depth: int) -> Gaps | None:
     counts, causes = np.zeros(dataset.shape[axis]), []
     mappings = dataset.id.get_create_plist()
     for number in range(mappings.get_virtual_count()):
-        space = mappings.get_virtual_vspace(number)
         file_name, source_name = mappings.get_virtual_filename(number), mappings.get_virtual_dsetname(number)
-        indices = _selected(space, axis, len(counts))
-        if indices is None:  # it grows with its sources, so HDF5 has already cut it to those that exist
+        if "%b" in file_name + source_name:  # a numbered series, which HDF5 ends where its sources do
             return None
+        region = _selected(mappings.get_virtual_vspace(number), dataset.shape)
+        indices = region.pop(axis)
         with _source(dataset, file_name, source_name) as source:
             if not isinstance(source, h5py.Dataset):
                 causes.append(f"its source {file_name}:{source_name} is missing. Copy that beside this file")
                 continue
             share: FloatArray | float = 1.0
             if source.ndim == dataset.ndim and depth < _DEEPEST_SOURCE:
-                taken = _selected(mappings.get_virtual_srcspace(number), axis, source.shape[axis])
-                gaps = find_gaps(source, axis, depth + 1)
-                if gaps and taken is not None and len(taken) == len(indices) and taken[-1] < len(gaps.stored):
+                taken = _selected(mappings.get_virtual_srcspace(number), source.shape)[axis]
+                if (gaps := find_gaps(source, axis, depth + 1)) and len(taken) == len(indices):
                     share = gaps.stored[taken]
                     causes.append(f"in its source {file_name}: {gaps.cause}")
-        counts[indices] += share * space.get_select_npoints() / len(indices)
+        counts[indices] += share * math.prod(map(len, region))
     stored = np.minimum(counts / (dataset.size // len(counts)), 1).round(9)
     if stored.min() == 1:
         return None
@@ -110,21 +109,20 @@ def _virtual_gaps(dataset: Any, axis: int, depth: int) -> Gaps | None:
     return Gaps(stored, "; ".join(distinct[:3]) + more)
 
 
-def _selected(space: Any, axis: int, length: int) -> IntArray | None:
-    """The indices along an axis that a selection touches, or None if it has no end."""
+def _selected(space: Any, shape: tuple[int, ...]) -> list[IntArray]:
+    """The indices that a selection touches along each axis. One without an end is cut to `shape`."""
     import h5py
 
     if space.get_select_type() == h5py.h5s.SEL_ALL:
-        return np.arange(length)
+        return [np.arange(length) for length in shape]
     if not space.is_regular_hyperslab():
-        first, last = (corner[axis] for corner in space.get_select_bounds())
-        return np.arange(first, last + 1, dtype=np.int64)
-    starts, strides, counts, blocks = space.get_regular_hyperslab()
-    if h5py.h5s.UNLIMITED in (*counts, *blocks):
-        return None
-    firsts = starts[axis] + strides[axis] * np.arange(counts[axis], dtype=np.int64)
-    indices: IntArray = np.add.outer(firsts, np.arange(blocks[axis])).ravel()
-    return indices
+        return [np.arange(first, last + 1) for first, last in zip(*space.get_select_bounds(), strict=True)]
+    region = []
+    for length, start, stride, count, block in zip(shape, *space.get_regular_hyperslab(), strict=True):
+        firsts = np.arange(start, min(start + stride * count, length), stride)
+        indices = np.add.outer(firsts, np.arange(min(block, length))).ravel()
+        region.append(indices[indices < length])
+    return region
 
 
 @contextlib.contextmanager
