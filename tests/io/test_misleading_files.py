@@ -9,6 +9,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 from ckmap import build_map
 from ckmap.io import load_recording
@@ -102,6 +103,27 @@ def test_chunks_that_a_stopped_capture_never_wrote(tmp_path, name, chunk_slots):
     with pytest.warns(CkmapWarning, match=rf"7 slots \(6 to 12.*{name}: never written"):
         assert load_recording(path).num_slots == 13
         assert_holds(load_recording(path, skip_bad_slots=True), arrays, slice(6))
+
+
+@pytest.mark.parametrize("chunks", [None, True])
+def test_a_dataset_that_was_never_written(tmp_path, chunks):
+    def declare(name):
+        with h5py.File(path := write(tmp_path, "hdf5", without(name)), "r+") as file:
+            values = np.asarray(variables()[name])
+            file.create_dataset(name, values.shape, values.dtype, chunks=chunks if values.ndim else None)
+        return path
+
+    for name in ("received", "positions", "subcarriers", "subcarrier_spacing"):
+        with pytest.raises(FileFormatError, match=f"{name} is .*written"):
+            load_recording(declare(name))
+    with pytest.warns(CkmapWarning, match="100% of interferer_pilots"):
+        assert load_recording(declare("interferer_pilots"), skip_bad_slots=True).num_slots == 5
+
+
+def test_a_struct_array_is_explained(tmp_path):
+    scipy.io.savemat(tmp_path / "r.mat", {"log": np.array([(1.0,), (2.0,)], [("received", object)])})
+    with pytest.raises(FileFormatError, match=r"log .*struct array.*cat"):
+        load_recording(tmp_path / "r.mat")
 
 
 def test_unwritten_slots_that_only_show_as_zeros(tmp_path):

@@ -35,7 +35,7 @@ def load_estimates(path: PathLike) -> Estimates:
         if error_variance is None:
             raise container.error("error_variance is missing")
         flags = _read(container, "flags", (num_slots,))
-        channels = container.read(stored).reshape(num_slots, num_subcarriers, num_antennas)
+        channels = container.read_complete(stored).reshape(num_slots, num_subcarriers, num_antennas)
         return Estimates(
             checks.as_complex_array(channels, f"{container.path}: channels"),
             checks.as_real_array(error_variance, f"{container.path}: error_variance"),
@@ -52,4 +52,4 @@ def _read(container: Container, name: str, shape: tuple[int, ...]) -> NDArray[An
         return None
     if [size for size in variable.shape if size != 1] != [size for size in shape if size != 1]:
         raise container.error(f"expected {name} of shape {shape} to match channels, got {variable}")
-    return container.read(variable).reshape(shape)
+    return container.read_complete(variable).reshape(shape)

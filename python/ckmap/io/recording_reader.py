@@ -119,7 +119,8 @@ class RecordingReader:
             chosen = as_slot_indices(slots, self.num_slots)
             if not len(chosen):
                 raise InputError("slots: expected at least one slot, got no slots")
-            return self._recording(chosen, self._signals(chosen, channels))
+            is_stored = self.is_stored[chosen]  # refuses a file without data before its zeros take memory
+            return self._recording(chosen, self._signals(chosen, channels), is_stored)
 
     def read_sound(self, slots: IntArray, *, channels: bool = True) -> tuple[IntArray, Recording | None]:
         """Return the numbers and the recording of those `slots` that are sound, and note the others.
@@ -159,14 +160,15 @@ class RecordingReader:
         if not is_sound.all():
             slots, signals = slots[is_sound], {role: values[is_sound] for role, values in signals.items()}
         with naming_file(self.path):
-            return slots, self._recording(slots, signals) if len(slots) else None
+            return slots, self._recording(slots, signals, True) if len(slots) else None
 
     def _signals(self, slots: IntArray, channels: bool) -> dict[str, NDArray[Any]]:
         skipped = ("positions",) if channels else ("positions", "channels")
         return {role: part.read(slots) for role, part in self._variables.items() if role not in skipped}
 
-    def _recording(self, slots: IntArray, signals: dict[str, Any]) -> Recording:
-        is_stored = self.is_stored[slots]
+    def _recording(
+        self, slots: IntArray, signals: dict[str, Any], is_stored: NDArray[np.bool_] | bool
+    ) -> Recording:
         recording = Recording(
             **signals,
             positions=self.positions[slots],

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from ckmap.model import FileFormatError, InputError, limits
 from ckmap.model.checks import FloatArray, IntArray
 
+MANY_ARRAYS = "cell or struct array, whose elements must first be joined with cat"
+
 _MOST_LISTED = 40
 
 

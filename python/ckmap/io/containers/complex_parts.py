@@ -1,11 +1,12 @@
 """Complex samples that a file keeps as two real parts."""
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.io.containers.base import Gaps, Variable, folded
+from ckmap.io.containers.base import Gaps, Variable
 from ckmap.model.checks import ComplexArray, IntArray
 
 # The usual names of the real and the imaginary part.
@@ -28,8 +29,10 @@ def join_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> ComplexArray:
 
 def complex_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     """Return the names of the real and the imaginary part, if `dtype` is a compound that has the two."""
-    names = {folded(name): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    return next(((names[re], names[im]) for re, im in PART_NAMES if names.keys() >= {re, im}), None)
+    names = {
+        re.sub("[-_ ]", "", name.casefold()): name for name in dtype.names or () if dtype[name].kind in "iuf"
+    }
+    return next(((names[i], names[q]) for i, q in PART_NAMES if names.keys() >= {i, q}), None)
 
 
 def as_numbers(values: NDArray[Any]) -> NDArray[Any]:

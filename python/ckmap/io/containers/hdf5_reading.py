@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.io.containers.base import Gaps, Variable
+from ckmap.io.containers.base import MANY_ARRAYS, Gaps, Variable
 from ckmap.io.containers.complex_parts import as_numbers, complex_fields
 from ckmap.io.containers.hdf5_storage import check_filters, find_gaps
 from ckmap.model.checks import IntArray
@@ -75,16 +75,13 @@ def _dataset(name: str, dataset: Any, matlab: bool) -> Variable:
         return Variable.other(name, "text" if matlab_class == "char" else matlab_class, shape)
     is_compound = complex_fields(dtype) is not None
     if not is_compound and dtype.kind not in "iufc":
-        return Variable.other(name, dtype.name, shape)
-
-    # HDF5 would return zeros for a dataset that a crashed writer declared and never filled.
-    unwritten = dataset.size and not dataset.is_virtual and dataset.id.get_storage_size() == 0
+        return Variable.other(name, MANY_ARRAYS if matlab and dtype.hasobject else dtype.name, shape)
 
     def stored_axis(axis: int) -> int:
         return len(shape) - 1 - axis if matlab else axis
 
     def read(selection: Any) -> NDArray[Any]:
-        if unwritten:
+        if not dataset.shape and not dataset.is_virtual and not dataset.id.get_storage_size():
             raise ValueError(f"{name} is declared, but no data was written to it")
         try:
             return as_numbers(np.asarray(dataset[selection]))

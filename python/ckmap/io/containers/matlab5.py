@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.io.containers.base import Variable
+from ckmap.io.containers.base import MANY_ARRAYS, Variable
 from ckmap.io.containers.matlab5_elements import Elements
 
 MAX_VARIABLE_BYTES = 2**31 - 1024  # larger variables need version 7.3
@@ -23,7 +23,7 @@ MAX_VARIABLE_BYTES = 2**31 - 1024  # larger variables need version 7.3
 _HEADER_BYTES = 128
 _MATRIX = 14
 _STRUCT, _OPAQUE = 2, 17
-_OTHER_CLASSES = {1: "cell", 3: "object", 4: "text", 5: "sparse", 16: "function"}
+_OTHER_CLASSES = {1: MANY_ARRAYS, 2: MANY_ARRAYS, 3: "object", 4: "text", 5: "sparse", 16: "function"}
 _INTEGERS = [f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "u")]
 _NUMERIC_CLASSES = dict(enumerate(["double", "single", *_INTEGERS], start=6))
 _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
@@ -86,8 +86,6 @@ def _matrix(elements: Elements, reopen: Callable[[], Elements], field: str | Non
         if field and math.prod(shape) <= _FEW_VALUES:
             load = _numbers(elements, shape, kind, is_complex).copy
         yield Variable(name, shape, kind, True, load, is_real=not is_complex)
-    elif code == _STRUCT:
-        yield Variable.other(name, "struct array: join its elements with cat and save the result", shape)
     elif code == _OPAQUE:
         elements.header()  # the type system, which is followed by the class
         yield Variable.other(name, _text(elements.header()))
