@@ -1,7 +1,8 @@
 // The steps of the map builders.
 #include "arrays.hpp"
+#include "construction/cell_fit.hpp"
 #include "construction/message_passing.hpp"
-#include "construction/path_fit.hpp"
+#include "fitting/tuning.hpp"
 
 namespace ckmap::bindings {
 namespace {
@@ -11,10 +12,6 @@ using Triple = std::array<double, 3>;
 
 void require_count(int count) {
   require_that(count >= 1 && count <= kMostPaths, "paths: expected a count from 1 to 4096");
-}
-
-void require_range(double range) {
-  require_that(range >= 0 && range <= kTwoPi / 2, "range: expected 0 to pi");
 }
 
 void require_finite(const std::vector<Triple>& triples) {
@@ -66,46 +63,95 @@ void bind_message_passing(py::module_& module) {
       .def("interferer_activity", &MessagePassing::interferer_activity);
 }
 
-void bind_path_fit(py::module_& module) {
-  py::class_<PathFit>(module, "PathFit")
-      .def(py::init(&make_builder<PathFit>))
-      .def(
-          "align", [](PathFit& self, double range) { require_range(range), self.align(range); }, Unlocked())
-      .def(
-          "misalignment",
-          [](PathFit& self, double range) { return require_range(range), self.misalignment(range); },
-          Unlocked())
-      .def("seed",
-           [](PathFit& self, const std::vector<Triple>& triples, const std::vector<double>& powers) {
-             require_finite(triples);
-             require_that(triples.size() == powers.size(), "powers: expected one for each path");
-             std::vector<PathPoint> points;
-             for (const auto& [delay, u, v] : triples) points.push_back({delay, u, v});
-             self.seed(points, powers);
-           })
-      .def("add_paths", &PathFit::add_paths, Unlocked())
-      .def("refine", &PathFit::refine, Unlocked())
-      .def("prune", &PathFit::prune, Unlocked())
-      .def("reweight", &PathFit::reweight, Unlocked())
-      .def(
-          "synchronize",
-          [](PathFit& self, double range) { return require_range(range), self.synchronize(range); },
-          Unlocked())
-      .def("expected_error", &PathFit::expected_error, Unlocked())
-      .def("__len__", [](const PathFit& self) { return self.points().size(); })
-      .def("points",
-           [](const PathFit& self) {
-             std::vector<Triple> points;
-             for (const auto& [delay, u, v] : self.points()) points.push_back({delay, u, v});
-             return points;
-           })
-      .def("powers", &PathFit::powers, Unlocked())
-      .def("mean_offset", &PathFit::mean_offset)
-      .def("window", &PathFit::window)
-      .def("noise_variance", &PathFit::noise_variance)
-      .def("interferer_activity", &PathFit::interferer_activity)
-      .def("pilot_collision", &PathFit::pilot_collision)
-      .def("dead_antenna", &PathFit::dead_antenna);
+fitting::GridBatch to_grid_batch(const Array<Complex>& received, const Array<Complex>& pilots,
+                                 const Array<std::int64_t>& subcarriers, int interferers, int antennas) {
+  require_shape(subcarriers, "subcarriers", {kAny});
+  const Axis checked(values_of(subcarriers));
+  require_shape(received, "received", {kAny, kAny, checked.size(), antennas});
+  require_shape(pilots, "pilots", {received.shape(0), kAny, received.shape(1), checked.size()});
+  require_that(interferers >= 0 && interferers < pilots.shape(1) && pilots.shape(1) <= 256,
+               "pilots: expected at least one port, and at most 256 senders");
+  return {received.data(),
+          pilots.data(),
+          values_of(subcarriers),
+          static_cast<int>(pilots.shape(1)),
+          interferers,
+          static_cast<int>(received.shape(1)),
+          antennas};
+}
+
+fitting::Recollection to_recollection(const std::vector<Triple>& points, const std::vector<float>& shares,
+                                      const Array<Complex>& gains, double count, double width,
+                                      double expected_error) {
+  require_finite(points);
+  require_that(points.size() == shares.size() && points.size() <= kMostPaths,
+               "shares: expected one for each path");
+  require_that(count > 0 && std::isfinite(count) && width >= 1 && width <= 1 << 18,
+               "memory: expected a count above 0 and a width from 1 to 2^18");
+  fitting::Recollection known{
+      {{}, shares}, {to_matrix(gains, "gains", kAny, std::ssize(points)), count, width}, expected_error};
+  for (const auto& [delay, u, v] : points) known.paths.points.push_back({delay, u, v});
+  return known;
+}
+
+fitting::CellFit fit_cell(const Array<Complex>& received, const Array<Complex>& pilots,
+                          const Array<std::int64_t>& subcarriers, int interferers,
+                          const std::vector<std::array<int, 2>>& slots_and_ports, const ArrayCounts& array,
+                          int most_paths, double timing_range, bool synchronize,
+                          const std::optional<fitting::Recollection>& known) {
+  const fitting::CellRequest request{to_array_shape(array), most_paths, timing_range, synchronize, known};
+  const fitting::GridBatch batch =
+      to_grid_batch(received, pilots, subcarriers, interferers, request.array.antennas());
+  require_count(most_paths);
+  require_that(timing_range >= 0 && std::isfinite(timing_range),
+               "timing_range: expected a finite value from 0");
+  std::vector<fitting::Visit> visits;
+  for (const auto& [slot, port] : slots_and_ports) {
+    require_that(slot >= 0 && slot < received.shape(0) && port >= 0 && port < batch.senders - interferers,
+                 "visits: expected slots and ports of the grids");
+    visits.push_back({slot, port});
+  }
+  py::gil_scoped_release unlocked;
+  return fitting::fit_cell(batch, visits, request);
+}
+
+void bind_cell_fit(py::module_& module) {
+  using fitting::CellFit;
+  py::class_<fitting::Recollection>(module, "Recollection").def(py::init(&to_recollection));
+  py::class_<CellFit>(module, "CellFit")
+      .def_property_readonly("points",
+                             [](const CellFit& self) {
+                               std::vector<Triple> points;
+                               for (const auto& [delay, u, v] : self.points) points.push_back({delay, u, v});
+                               return points;
+                             })
+      .def_property_readonly("memory",
+                             [](const CellFit& self) {
+                               return py::make_tuple(to_array(self.memory.gains), self.memory.count,
+                                                     self.memory.width);
+                             })
+      .def_readonly("shares", &CellFit::shares)
+      .def_readonly("window", &CellFit::window)
+      .def_readonly("stride", &CellFit::stride)
+      .def_readonly("slots", &CellFit::slots)
+      .def_readonly("slots_with_user", &CellFit::slots_with_user)
+      .def_readonly("rounds", &CellFit::rounds)
+      .def_readonly("channel_power", &CellFit::channel_power)
+      .def_readonly("noise_variance", &CellFit::noise_variance)
+      .def_readonly("expected_error", &CellFit::expected_error)
+      .def_readonly("novelty", &CellFit::novelty)
+      .def_readonly("activity", &CellFit::activity)
+      .def_readonly("converged", &CellFit::converged)
+      .def_readonly("changed", &CellFit::changed)
+      .def_readonly("unsynchronized", &CellFit::unsynchronized)
+      .def_readonly("timing_unresolved", &CellFit::timing_unresolved)
+      .def_readonly("collision", &CellFit::collision)
+      .def_readonly("dead_antenna", &CellFit::dead_antenna);
+  module.def("fit_cell", &fit_cell);
+  module.attr("SKETCH_PATHS") = fitting::kSketchPaths;
+  module.attr("WITNESSES") = fitting::kWitnesses;
+  module.attr("LONGEST_MEMORY") = fitting::kLongestMemory;
+  module.attr("CONVINCING") = fitting::kConvincing;
 }
 
 }  // namespace
@@ -113,5 +159,5 @@ void bind_path_fit(py::module_& module) {
 
 void bind_construction(pybind11::module_& module) {
   ckmap::bindings::bind_message_passing(module);
-  ckmap::bindings::bind_path_fit(module);
+  ckmap::bindings::bind_cell_fit(module);
 }

@@ -22,7 +22,10 @@ class ChannelMap(MapData):
     """
 
     def update(self, recording: Recording, **build_options: Any) -> ChannelMap:
-        """Refresh in place the cells that `recording` visits, starting from their old paths.
+        """Add the slots of `recording` to the cells that it visits, in place.
+
+        With the default method a cell remembers what its earlier slots proved. If enough new slots
+        contradict that, it starts afresh and is flagged `CellFlag.CHANGED`.
 
         Other cells stay as they are, and so does the whole map if the update fails. The options are those
         of `build_map`. Returns this map.
@@ -57,7 +60,7 @@ def build_map(
     The same input and seed give the same map, whatever the threads, the executor or the order of the cells.
 
     Args:
-        recording: the received pilots.
+        recording: the received pilots. Only "auto" takes resource grids.
         cell_size: metres along each side of a cell.
         num_paths: upper limit on the paths of a cell, the paper's L.
         method: "auto", the paper's "message-passing", the same without interferers ("ici-unaware"), or "omp".

@@ -13,6 +13,7 @@ import pytest
 from ckmap import ChannelMap, load_map
 from ckmap.io import map_file
 from ckmap.model import AntennaArray, Cell, CellFlag, FileFormatError, Paths
+from ckmap.model.memory import CellMemory
 
 ARRAY = AntennaArray(4, 2, 2, 0.5, 0.8)
 needs_pread = pytest.mark.skipif(not hasattr(os, "pread"), reason="maps are read whole on this system")
@@ -33,7 +34,8 @@ def random_map(num_cells, seed=0, most_paths=40):
             expected_accuracy_db=-rng.random() if number % 3 else None,
             diffuse_power=rng.random(),
             delay_window=(-rng.random(), rng.random()),
-            flags=CellFlag(number % 64),
+            flags=CellFlag(number % 128),
+            memory=CellMemory(rng.random(count) * (1 + 2j), 3.5, 96.0, number % 2) if number % 4 else None,
         )
     settings = {"subcarrier_spacing": 15e3, "subcarriers": [4, -2, 0], "method": "omp", "num_paths": 1000}
     return ChannelMap.from_cells(cells, cell_size=1.5, array=ARRAY, **settings)
@@ -72,7 +74,7 @@ def test_a_map_round_trips_to_the_same_bytes(storage, tmp_path, num_cells, most_
 def test_the_documented_layout_reads_without_ckmap(saved):
     expected = random_map(40).paths_at((0.1, 3.1))
     with h5py.File(saved) as file:
-        assert (file.attrs["format_version"], file.attrs["cell_size"], file.attrs["columns"]) == (1, 1.5, 4)
+        assert (file.attrs["format_version"], file.attrs["cell_size"], file.attrs["columns"]) == (2, 1.5, 4)
         row = file["cells/indices"][()].tolist().index([0, 2])
         start, stop = file["paths/offsets"][row : row + 2]
         assert stop > start
@@ -151,17 +153,24 @@ def test_a_repacked_map_without_checksums_opens(storage, saved, tmp_path):
     with h5py.File(saved) as source, h5py.File(tmp_path / "packed.h5", "w") as target:
         target.attrs.update(source.attrs)
         target["subcarriers"] = source["subcarriers"][()].astype(float)
-        for group in ("cells", "paths", "interferers"):
+        for group in ("cells", "paths", "interferers", "memories"):
             for dataset in source[group].values():
                 target.create_dataset(dataset.name, data=dataset[()], compression="gzip")
     assert contents(load_map(tmp_path / "packed.h5")) == contents(random_map(40))
 
 
+def test_an_unknown_feature_is_named(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["features"] = "memory holograms"
+    with pytest.raises(FileFormatError, match="newer ckmap, and holds holograms"):
+        load_map(saved)
+
+
 def test_a_newer_version_is_named(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
         del file["cells"]
-    with pytest.raises(FileFormatError, match="version 2, newer"):
+    with pytest.raises(FileFormatError, match="version 3, newer"):
         load_map(saved)
 
 

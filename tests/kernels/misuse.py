@@ -141,20 +141,19 @@ def message_passing(call):
 
 
 def path_fit(call):
-    fit = call(core.PathFit, *call.slots())
-    if fit is None:
-        return
-    steps = [fit.reweight, fit.expected_error, fit.points, fit.powers, fit.mean_offset, fit.window]
-    steps += [fit.noise_variance, fit.interferer_activity, fit.pilot_collision, fit.dead_antenna]
-    ranged, counted = [fit.misalignment, fit.align, fit.synchronize], [fit.add_paths, fit.refine, fit.prune]
-    actions = [
-        *[lambda step=step: call(step) for step in steps],
-        *[lambda step=step: call(step, call.number()) for step in ranged],
-        *[lambda step=step: call(step, call.count()) for step in 2 * counted],
-        lambda: call(fit.seed, call.points(count := call.size()), call.reals(count).tolist()),
-    ]
-    for _ in range(25):
-        call.pick(actions)()
+    received, pilots, listed, _, array = call.slots()
+    senders = np.atleast_1d(pilots)[:, None] if listed is None or call.errs() else listed
+    count = call.size()
+    memory = call.reals(call.size(), count) + 0j, 20 * call.number(), 1 + 50 * call.number(), call.number()
+    known = call(core.Recollection, call.points(count), call.reals(count).tolist(), *memory)
+    grids = (
+        np.atleast_1d(received)[:, None],
+        np.atleast_2d(senders)[:, :, None],
+        np.arange(received.shape[1] if received.ndim > 1 else 1),
+    )
+    visits = [[call.count() if call.errs() else slot, 0] for slot in range(len(grids[0]))]
+    settings = array, call.count(), call.number(), call.flag(), call.pick([None, known])
+    call(core.fit_cell, *grids, call.pick([0, 0, call.count()]), visits, *settings)
 
 
 def estimator(call):

@@ -8,6 +8,7 @@ from ckmap import ChannelMap
 from ckmap.model import AntennaArray, Cell, CellFlag, InputError, Paths, UnmappedPositionError
 from ckmap.model.cell_table import COLUMNS
 from ckmap.model.grid import CellLookup
+from ckmap.model.memory import CellMemory
 
 ARRAY = AntennaArray(4, 2)
 SETTINGS = {
@@ -41,7 +42,8 @@ CELLS = {index: cell(seed) for seed, index in enumerate(INDICES)}
 
 def test_every_field_of_a_cell_is_stored():
     fields = {field.name for kind in (Cell, Paths) for field in dataclasses.fields(kind)}
-    assert set(COLUMNS) == fields - {"paths", "array"} | {"indices"}
+    fields |= {f"memory_{field.name}" for field in dataclasses.fields(CellMemory)}
+    assert set(COLUMNS) == fields - {"paths", "array", "memory"} | {"indices"}
 
 
 def test_cells_come_back_in_one_order_whatever_order_they_came_in():

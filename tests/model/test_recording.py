@@ -119,7 +119,6 @@ def test_tensors_are_detached_and_resolved():
         ("received", [[1, 2], [3]], "list"),
         ("pilots", noise(T, N + 1), r"\(4, 10\).*\(4, 11\)"),
         ("pilots", noise(T - 1, N), r"\(3, 10\)"),
-        ("pilots", spoiled(noise(T, N), (1, 7), 0), r"zero at index \[1, 7\]"),
         ("positions", np.zeros((T + 1, 2)), "4 in all, got 5"),
         ("positions", np.zeros((T, 4)), r"\(4, 4\)"),
         ("positions", noise(T, 2), "real"),

@@ -1,33 +1,23 @@
-// Cancels interferers whose pilots are known, by their delay subspaces. Their angles are never needed.
+// Cancels senders whose pilots are known, by their delay subspaces. Their angles are never needed.
 #pragma once
 
+#include <cstdint>
+#include <span>
 #include <vector>
 
-#include "signal/axis.hpp"
-#include "signal/slot.hpp"
+#include "ckmap/matrix.hpp"
 
-namespace ckmap {
+namespace ckmap::fitting {
 
-class Canceller {
- public:
-  struct Report {
-    std::vector<float> activity;  ///< per interferer: 1 if it was heard, else 0
-    bool collision = false;       ///< an interferer on the user's sequence could not be told from the user
-  };
-
-  /// Wide bands are treated in pieces, so the cost is linear in the subcarriers.
-  explicit Canceller(const Axis& band);
-
-  /// Learns a delay profile for every transmitter of slot `index` and removes the interferers' joint LMMSE
-  /// estimate from `slot`, which must have been loaded from that slot.
-  Report cancel(const SlotBatch& batch, int index, Slot& slot) const;
-
- private:
-  struct Piece {
-    std::vector<int> rows;
-    Axis axis;
-  };
-  std::vector<Piece> pieces_;
+struct Cancellation {
+  std::vector<bool> heard;  ///< per sender
+  bool collision = false;   ///< a sender on the user's sequence could not be told from the user
 };
 
-}  // namespace ckmap
+/// Learns a delay profile for every sender, and removes the joint LMMSE estimate of all but the first from
+/// `signal` [subcarrier, antenna]. `modulations` is [sender, subcarrier], and the subcarriers rise. Wide
+/// bands are treated in pieces, so the cost is linear in the subcarriers.
+Cancellation cancel_others(std::span<const std::int64_t> subcarriers, const Matrix& modulations,
+                           Matrix& signal);
+
+}  // namespace ckmap::fitting

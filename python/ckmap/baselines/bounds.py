@@ -5,6 +5,7 @@ import numpy as np
 from ckmap.baselines.interface import NOTHING, Knowledge, check_same_setting, least_squares, required
 from ckmap.model import InputError, MapData, Recording
 from ckmap.model.checks import ComplexArray, FloatArray, check_type
+from ckmap.model.recording import check_plain
 from ckmap.simulation import Reception
 
 _RANK_TOLERANCE = 1e-13  # on a Gram matrix
@@ -17,6 +18,7 @@ def lower_bound(recording: Recording, knowledge: Knowledge = NOTHING) -> Complex
     Its error is the CKM accuracy of the paper's Definition 1, a floor for every estimate on those paths.
     """
     check_type(recording, "recording", Recording)
+    check_plain(recording, "this bound")
     channel_map = required(knowledge, "channel_map", MapData)
     check_same_setting(recording, channel_map, "knowledge.channel_map")
     if recording.channels is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ckmap.model import InputError, MapData, Recording
 from ckmap.model.checks import ComplexArray, check_type
+from ckmap.model.recording import check_plain
 from ckmap.simulation import Reception
 
 _Known = TypeVar("_Known")
@@ -35,6 +36,7 @@ NOTHING = Knowledge()
 def least_squares(recording: Recording, knowledge: Knowledge = NOTHING) -> ComplexArray:
     """Divide by the pilots. The NMSE is minus the SINR if they have constant modulus."""
     check_type(recording, "recording", Recording)
+    check_plain(recording, "least squares", divides=True)
     return np.asarray(recording.received / recording.pilots[..., None], recording.received.dtype)
 
 

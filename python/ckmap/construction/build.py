@@ -25,8 +25,9 @@ def update_map(
 ) -> Map:
     """Return a copy of the map in which the cells that `recording` visits are refreshed or added.
 
-    They start from their old paths, except with "omp", which learns them anew. The options are those of
-    `build_map` without `prior`; `method` and `num_paths` default to the map's own.
+    The default method adds the slots to those that a cell remembers. Message passing starts from the old
+    paths, and "omp" learns them anew. The options are those of `build_map` without `prior`; `method`,
+    `num_paths` and `synchronize` default to the map's own.
     """
     checks.check_type(channel_map, "channel_map", MapData)
     checks.check_type(recording, "recording", Recording)

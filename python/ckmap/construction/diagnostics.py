@@ -11,7 +11,7 @@ _MESSAGES = {
     CellFlag.NO_PATHS: "no paths stood out from the noise in {cells}",
     CellFlag.UNSYNCHRONIZED: (
         "the slots of {cells} look unsynchronized: their timing offsets differ; "
-        "build with synchronize=True (--synchronize)"
+        "build with the default method and synchronize=True (--synchronize)"
     ),
     CellFlag.TIMING_UNRESOLVED: "the timing offset of some slots could not be estimated in {cells}",
     CellFlag.DELAY_AMBIGUITY: (
@@ -23,6 +23,7 @@ _MESSAGES = {
         "the map may hold some of its paths"
     ),
     CellFlag.DEAD_ANTENNA: "a dead antenna received nothing in {cells}",
+    CellFlag.CHANGED: "recent slots contradicted what the map knew of {cells}: the place may have changed",
 }
 
 

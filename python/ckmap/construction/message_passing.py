@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ckmap.construction import symptoms
+from ckmap.construction.reference import checked_cell
 from ckmap.construction.settings import BuildSettings
-from ckmap.construction.units import Band, informative_slots, normalized, silent_cell
+from ckmap.construction.units import Band, normalized
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
-from ckmap.model import Cell, CellFlag, Paths, Recording
+from ckmap.model import Cell, Paths, Recording
 
 # Converged when an iteration raises the log-likelihood by less than this for each slot. Going on fits noise.
 _TOLERANCE = 2.0
@@ -22,9 +22,12 @@ def build_message_passing_cell(
     recording: Recording, settings: BuildSettings, rng: np.random.Generator, previous: Cell | None
 ) -> Cell:
     """Build one cell. The paths of `previous` become informative priors."""
-    slots = informative_slots(recording)
-    if slots is None:
-        return silent_cell(recording)
+    return checked_cell(recording, previous, lambda slots: _build(slots, settings, rng, previous))
+
+
+def _build(
+    slots: Recording, settings: BuildSettings, rng: np.random.Generator, previous: Cell | None
+) -> Cell:
     band = Band(slots.subcarriers, slots.subcarrier_spacing)
     received, amplitude = normalized(slots.received)
     pilots, pilot_amplitude = normalized(slots.pilots)
@@ -49,18 +52,14 @@ def build_message_passing_cell(
     paths = band.paths_of(
         cell.points(), np.array(cell.powers()) * (amplitude / pilot_amplitude) ** 2, slots.array
     )
-    flags = symptoms.of_paths(paths, band)
-    if symptoms.shares_sequence(slots, band):
-        flags |= CellFlag.PILOT_COLLISION
     return Cell(
         paths,
         slots.num_slots,
-        cell.noise_variance() * amplitude**2,
+        cell.noise_variance() * (amplitude / pilot_amplitude) ** 2,
         np.array(cell.interferer_activity()),
         iterations,
         converged,
         delay_window=(paths.delays.min(), paths.delays.max()) if len(paths) else (0.0, 0.0),
-        flags=flags,
     )
 
 

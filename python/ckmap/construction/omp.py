@@ -4,17 +4,16 @@ import math
 
 import numpy as np
 
-from ckmap.construction import symptoms
+from ckmap.construction.reference import checked_cell
 from ckmap.construction.settings import BuildSettings
-from ckmap.construction.units import Band, informative_slots, silent_cell
 from ckmap.kernels.baselines import Pursuit, matching_pursuit
-from ckmap.model import Cell, CellFlag, Paths, Recording
+from ckmap.model import Cell, Paths, Recording
 from ckmap.model.checks import ComplexArray, FloatArray
+from ckmap.model.recording import check_plain
 
 OVERSAMPLING = 4  # grid points per delay tap and per beam
 LARGEST_GRID = 2**23  # atoms; a wider band or a larger array gets a coarser grid
 NEGATIVE_SHARE = 1 / 8  # of the delay grid, which lies below zero
-_STANDS_OUT = 2.0
 
 
 class GridDictionary:
@@ -85,9 +84,11 @@ def build_omp_cell(
     recording: Recording, settings: BuildSettings, rng: "np.random.Generator", previous: Cell | None
 ) -> Cell:
     """Take `num_paths` atoms, or fewer if they fit exactly. Interference is treated as white noise."""
-    slots = informative_slots(recording)
-    if slots is None:
-        return silent_cell(recording)
+    return checked_cell(recording, previous, lambda slots: _build(slots, settings))
+
+
+def _build(slots: Recording, settings: BuildSettings) -> Cell:
+    check_plain(slots, "method 'omp'", divides=True)
     signals = slots.received / slots.pilots[..., None].astype(np.complex128)
     scale = float(np.abs(signals).max()) or 1.0
     signals /= scale
@@ -108,18 +109,7 @@ def build_omp_cell(
         noise_variance=noise_variance,
         iterations=len(paths),
         delay_window=(float(dictionary.delays[0]), float(dictionary.delays[-1])),
-        flags=_flags(slots, paths, noise_variance),
     )
-
-
-def _flags(slots: Recording, paths: Paths, noise_variance: float) -> CellFlag:
-    """OMP spends its spare atoms on the disturbance, at any delay, so only those that stand out count."""
-    band = Band(slots.subcarriers, slots.subcarrier_spacing)
-    # A disturbance from one direction gives an atom noise_variance / subcarriers, whatever the array.
-    count = max(1, np.count_nonzero(paths.powers > _STANDS_OUT * noise_variance / len(slots.subcarriers)))
-    strong = Paths(paths.delays[:count], paths.spatial_frequencies[:count], paths.powers[:count], paths.array)
-    collides = symptoms.shares_sequence(slots, band)
-    return symptoms.of_paths(strong, band) | (CellFlag.PILOT_COLLISION if collides else CellFlag(0))
 
 
 def _grid_size(length: int, oversampling: int) -> int:

@@ -10,7 +10,8 @@ from ckmap.construction.settings import METHODS, BuildSettings
 from ckmap.construction.task import CellTask
 from ckmap.model import AntennaArray, Cell, InputError, MapData, Recording, checks
 from ckmap.model.checks import IntArray
-from ckmap.model.grid import CellIndex
+from ckmap.model.grid import CellIndex, cell_indices_of
+from ckmap.model.recording import check_plain
 
 
 class Carrier(Protocol):
@@ -33,6 +34,7 @@ class BuildPlan:
     settings: BuildSettings
     earlier: MapData | None = None
     origin: tuple[float, float] | None = None
+    updates: bool = False  # the result is merged into `earlier`
 
     def __post_init__(self) -> None:
         vars(self).update(cell_size=checks.positive_float(self.cell_size, "cell_size"))
@@ -48,32 +50,46 @@ class BuildPlan:
 
     @classmethod
     def for_update(cls, carrier: Carrier, channel_map: MapData, **options: Any) -> BuildPlan:
-        """Plan an update, with the map's cell size, method and path limit unless `options` has others."""
+        """Plan an update, with the map's cell size and settings unless `options` has others."""
         cell_size = options.pop("cell_size", channel_map.cell_size)
         # A map made with `from_cells` can name a method that ckmap does not have.
         method = channel_map.method if channel_map.method in METHODS else "auto"
-        settings = BuildSettings(**{"method": method, "num_paths": channel_map.num_paths, **options})
-        return cls(carrier, cell_size, settings, channel_map, channel_map.origin)
+        synchronize = channel_map.synchronized and options.get("method", method) == "auto"
+        own: dict[str, Any] = {
+            "method": method,
+            "num_paths": channel_map.num_paths,
+            "synchronize": synchronize,
+        }
+        settings = BuildSettings(**own | options)
+        return cls(carrier, cell_size, settings, channel_map, channel_map.origin, updates=True)
 
     def task(self, index: CellIndex, recording: Recording) -> CellTask:
         """Return the work for one cell, given its slots."""
         previous = None
-        if self.earlier is not None and self.settings.uses_previous_paths:
+        if self.earlier is not None:
             row = self.earlier.row_of(index)
             previous = self.earlier.cell(row) if row >= 0 else None
         if recording.channels is not None:  # builders never see the truth
             recording = replace(recording, channels=None)
-        return CellTask(index, recording, self.settings, previous)
+        ports = None
+        if recording.is_grid:
+            if self.settings.method != "auto":
+                check_plain(recording, f"method {self.settings.method!r}")
+            ports = (cell_indices_of(recording.positions, self.cell_size) == index).all(axis=-1)
+        return CellTask(index, recording, self.settings, previous, ports)
 
     def assemble(self, cells: Iterable[tuple[CellIndex, Cell]]) -> MapData:
         """Pack a stream of built cells into a map."""
+        # An update keeps the map's pilot pattern, on which its estimators rely.
+        pattern = self.earlier if self.earlier is not None and self.updates else self.carrier
         return MapData.from_cells(
             cells,
             cell_size=self.cell_size,
             array=self.carrier.array,
             subcarrier_spacing=self.carrier.subcarrier_spacing,
-            subcarriers=self.carrier.subcarriers,
+            subcarriers=pattern.subcarriers,
             method=self.settings.method,
             num_paths=self.settings.num_paths,
             origin=self.origin,
+            synchronized=self.settings.synchronize,
         )

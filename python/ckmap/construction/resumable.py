@@ -130,6 +130,8 @@ def _key_of(task: CellTask) -> bytes:
         if (values := getattr(recording, name)) is not None:
             digest.update(f"{name} {values.dtype} {values.shape}".encode())
             digest.update(np.ascontiguousarray(values).data)
+    if task.ports is not None:
+        digest.update(task.ports.tobytes())
     if task.previous is not None:
         digest.update(cell_bytes(task.previous))
     return digest.digest()[:KEY_BYTES]

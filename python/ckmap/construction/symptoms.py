@@ -2,81 +2,83 @@
 
 import numpy as np
 
+from ckmap.construction.fitting import Fit
 from ckmap.construction.units import Band
+from ckmap.kernels.loader import core
 from ckmap.model import CellFlag, Paths, Recording
-from ckmap.model.checks import FloatArray
+from ckmap.model.checks import ComplexArray, FloatArray
 
 # Paths with less of the power than this do not count towards a channel's extent.
 _NOTABLE_SHARE = 0.005
-
-# In periods of the pilots. Cyclic shifts in 5G are multiples of 1/8 or 1/12.
-_EMPTY_GAP = 1 / 20
-_SHIFT_STEP = 1 / 24
-_SHIFT_TOLERANCE = 1 / 160
-_BEYOND_ECHOES = 0.22
+# In periods of the pilots: no timing advance makes a path this early, so it has wrapped around.
 _WRAPPED = -0.1
-
-# Shares of the power: what would harm the map, and what late echoes rarely reach.
-_HARMFUL_SHARE = 0.05
-_STRONG_SHARE = 0.25
-
-_COHERENT = 0.8
-_FEWEST_SUBCARRIERS = 12  # below this, unrelated sequences look coherent by chance
+# In symbols. Numerologies are chosen so that echoes fade within the cyclic prefix, which is twice this.
+_ECHO_DECAY = 1 / 28
+# Evidence, in nats, that a gap is no echo's. Cyclic shifts are usual only on Zadoff-Chu sequences.
+_SHIFT_EVIDENCE = {True: 3, False: 30}
 
 
-def of_paths(paths: Paths, band: Band) -> CellFlag:
-    """Return the flags that follow from the paths alone."""
-    if not len(paths) or not paths.powers.any():
-        return CellFlag.NO_PATHS
-    flags = CellFlag.DELAY_AMBIGUITY if touches_aliases(paths, band) else CellFlag(0)
-    if _has_shifted_copy(*_notable_delays(paths, band), band.axis.stride):
-        flags |= CellFlag.PILOT_COLLISION
-    return flags
+def of_fit(fit: Fit, recording: Recording) -> CellFlag:
+    """Return all that the default builder's fit of a recording shows."""
+    result, found = fit.result, bool(fit.paths.powers.any())
+    shifted = (
+        found and _evidence_of_shift(fit.paths, recording) > _SHIFT_EVIDENCE[_is_chirp(recording.pilots)]
+    )
+    holds = {
+        CellFlag.NO_PATHS: not found,
+        CellFlag.UNSYNCHRONIZED: found and result.unsynchronized,
+        CellFlag.TIMING_UNRESOLVED: found and result.timing_unresolved,
+        CellFlag.DELAY_AMBIGUITY: touches_aliases(fit.paths, fit.band),
+        CellFlag.PILOT_COLLISION: shifted or result.collision,
+        CellFlag.DEAD_ANTENNA: result.dead_antenna,
+    }
+    return CellFlag(sum(flag for flag, raised in holds.items() if raised))
 
 
 def touches_aliases(paths: Paths, band: Band) -> bool:
     """Whether the paths fill half of a comb's period of delays, or seem to have wrapped around it."""
     if band.axis.stride == 1 or not paths.powers.any():
         return False
-    periods, _ = _notable_delays(paths, band)
+    periods = _notable_delays(paths)[0] / (2 * np.pi * band.seconds_per_radian)
     return bool(periods[0] < _WRAPPED or periods[-1] - min(periods[0], 0) > 0.5)
 
 
-def _notable_delays(paths: Paths, band: Band) -> tuple[FloatArray, FloatArray]:
-    """Return the delays in order, in periods of the pilots, and their shares of the power."""
+def shares_sequence(recording: Recording) -> bool:
+    """Whether a listed interferer's pilots are, in some slot, the user's with a cyclic shift."""
+    if recording.interferer_pilots is None:
+        return False
+    axis = core.Axis(recording.subcarriers)
+    for own, others in zip(recording.pilots, recording.interferer_pilots, strict=True):
+        products = others * (own.conj() / np.abs(own).max())
+        totals = np.abs(products).sum(axis=1, keepdims=True)
+        coherence = np.abs(axis.analyze((products / np.where(totals > 0, totals, 1)).T)).max() ** 2
+        # Unrelated sequences have an exponential coherence, of mean 1 / subcarriers, at each shift.
+        if coherence > max(0.5, (np.log(recording.interferer_pilots.size) + core.CONVINCING) / len(own)):
+            return True
+    return False
+
+
+def _notable_delays(paths: Paths) -> tuple[FloatArray, FloatArray]:
+    """Return the delays in order, and their shares of the power."""
     order = np.argsort(paths.delays)
     shares = paths.powers[order] / paths.powers.sum()
     notable = shares >= min(_NOTABLE_SHARE, shares.max())
-    return paths.delays[order][notable] / (2 * np.pi * band.seconds_per_radian), shares[notable]
+    return paths.delays[order][notable], shares[notable]
 
 
-def _has_shifted_copy(periods: FloatArray, shares: FloatArray, stride: int) -> bool:
-    """Whether a second channel starts after an empty gap: too strong, late or well placed for an echo."""
-    # On a sparse comb, real echoes take up more of the period.
-    symbols = periods * min(1, 2 / stride)
-    # A channel is compact, unlike the paths that a builder spends on interference.
-    ahead = symbols - symbols[:, None]
-    compact_shares = ((ahead >= 0) & (ahead < _EMPTY_GAP)) @ shares
-    starts = np.flatnonzero(np.diff(symbols, prepend=-np.inf) > _EMPTY_GAP)
-    strengths = np.maximum.reduceat(compact_shares, starts)
-    main = np.argmax(strengths)
-    steps = (periods[starts] - periods[starts[main]]) / _SHIFT_STEP
-    unlike_an_echo = (
-        (strengths > _STRONG_SHARE)
-        | (np.abs(symbols[starts] - symbols[starts[main]]) > _BEYOND_ECHOES)
-        | (np.abs(steps - np.round(steps)) * _SHIFT_STEP < _SHIFT_TOLERANCE)
-    )
-    return bool(np.delete((strengths > _HARMFUL_SHARE) & unlike_an_echo, main).any())
+def _evidence_of_shift(paths: Paths, recording: Recording) -> float:
+    """Return how unlikely the widest gap is for echoes, whose share beyond a gap is exponential."""
+    delays, shares = _notable_delays(paths)
+    before = np.cumsum(shares)[:-1]
+    usual = np.exp(-np.diff(delays) * recording.subcarrier_spacing / _ECHO_DECAY) + _NOTABLE_SHARE
+    return float(np.max(np.minimum(before, shares.sum() - before) / usual, initial=0))
 
 
-def shares_sequence(recording: Recording, band: Band) -> bool:
-    """Whether a listed interferer's pilots are, in some slot, the user's with a cyclic shift."""
-    listed = recording.interferer_pilots
-    if listed is None or listed.shape[2] < _FEWEST_SUBCARRIERS:
+def _is_chirp(pilots: ComplexArray) -> bool:
+    """Whether the first pilots that were sent have a constant second difference of phase, but not zero."""
+    rows = pilots.reshape(-1, pilots.shape[-1])
+    first = rows[rows.any(axis=1).argmax()]
+    turns = np.diff(np.angle(first[first != 0]))
+    if len(turns) < 2:
         return False
-    for own, others in zip(recording.pilots, listed, strict=True):
-        products = others * (own.conj() / np.abs(own).max())
-        totals = np.abs(products).sum(axis=1, keepdims=True)
-        if np.abs(band.axis.analyze((products / np.where(totals > 0, totals, 1)).T)).max() > _COHERENT:
-            return True
-    return False
+    return bool(abs(np.exp(1j * np.diff(turns)).mean()) > 0.5 > abs(np.exp(1j * turns).mean()))

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmap.construction.settings import BuildSettings
 from ckmap.model import Cell, Recording
 from ckmap.model.grid import CellIndex
 
-CellBuilder = Callable[[Recording, BuildSettings, "np.random.Generator", Cell | None], Cell]
+CellBuilder = Callable[..., Cell]  # (recording, settings, rng, previous), and for grids the cell's ports
 
 _BUILDERS = {
     "auto": ("robust", "build_robust_cell"),
@@ -29,12 +30,14 @@ class CellTask:
         recording: its slots.
         settings: the method and its options.
         previous: the same cell of a prior map, or of the map being updated.
+        ports: of a grid recording, the [slot, port] that lie in the cell.
     """
 
     index: CellIndex
     recording: Recording
     settings: BuildSettings
     previous: Cell | None
+    ports: NDArray[np.bool_] | None = None
 
 
 def build_cell(task: CellTask) -> Cell:
@@ -42,7 +45,9 @@ def build_cell(task: CellTask) -> Cell:
     # Both coordinates are given as fixed-width words, so that no two cells share a stream.
     words = np.array(task.index, "<i8").view("<u4").tolist()
     rng = np.random.default_rng(np.random.SeedSequence(task.settings.seed, spawn_key=words))
-    return builder_of(task.settings.method)(_in_c_order(task.recording), task.settings, rng, task.previous)
+    arguments = _in_c_order(task.recording), task.settings, rng, task.previous
+    builder = builder_of(task.settings.method)
+    return builder(*arguments) if task.ports is None else builder(*arguments, task.ports)
 
 
 def builder_of(method: str) -> CellBuilder:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ckmap.kernels.loader import core
 from ckmap.model import AntennaArray, Cell, CellFlag, Paths, Recording
@@ -25,10 +26,14 @@ class Band:
         """Return the kernels' [path, (delay, u, v)] in physical units, strongest first."""
         order = np.argsort(-powers, kind="stable")
         ordered = np.reshape(points, (-1, 3))[order]
-        # Pilots give a delay only up to a period. Take the alias at which the channel starts near zero.
-        centre = np.angle(np.sum(powers[order] * np.exp(1j * ordered[:, 0])))
-        delays = self.seconds_near(ordered[:, 0], wrap(centre, -np.pi / 4))
-        return Paths(delays, wrap(ordered[:, 1:], -np.pi), powers[order], array)
+        return Paths(
+            self.delays_of(ordered[:, 0], powers[order]), wrap(ordered[:, 1:], -np.pi), powers[order], array
+        )
+
+    def delays_of(self, radians: FloatArray, powers: FloatArray) -> FloatArray:
+        """Pilots give a delay only up to a period. Take those at which the channel starts near zero."""
+        centre = np.angle(np.sum(powers * np.exp(1j * radians)))
+        return self.seconds_near(radians, wrap(centre, -np.pi / 4))
 
     def seconds_near(self, radians: FloatArray, centre: float | FloatArray) -> FloatArray:
         """Return the aliases around `centre` radians, with more room after it, since channels have tails."""
@@ -40,18 +45,18 @@ def wrap(radians: float | FloatArray, start: float | FloatArray) -> FloatArray:
     return np.asarray(np.mod(radians - start, 2 * np.pi) + start)
 
 
-def informative_slots(recording: Recording) -> Recording | None:
-    """Drop all-zero slots, and repeats, whose noise would pass for paths. None if no slot is left."""
-    kept: list[int] = []
+def informative_slots(recording: Recording) -> NDArray[np.bool_]:
+    """Mark the slots with a signal and a pilot, except repeats, whose noise would pass for paths."""
+    informative = np.zeros(recording.num_slots, bool)
     by_sample: dict[bytes, list[int]] = {}
     for slot, signal in enumerate(recording.received):
-        alike = by_sample.setdefault(signal.flat[:: max(signal.size // 16, 1)].tobytes(), [])
-        if signal.any() and not any(np.array_equal(signal, recording.received[other]) for other in alike):
+        sample = signal.flat[:: max(signal.size // 16, 1)].tobytes()
+        alike = by_sample.setdefault(sample, [])
+        sent = signal.any() and recording.pilots[slot].any()
+        if sent and not any(np.array_equal(signal, recording.received[other]) for other in alike):
             alike.append(slot)
-            kept.append(slot)
-    if len(kept) == recording.num_slots:
-        return recording
-    return recording.select(np.array(kept)) if kept else None
+            informative[slot] = True
+    return informative
 
 
 def silent_cell(recording: Recording) -> Cell:
@@ -64,7 +69,7 @@ def normalized(signal: ComplexArray) -> tuple[ComplexArray, float]:
     peak = float(np.abs(signal).max())
     if peak == 0:
         return signal.astype(np.complex64), 1.0
-    scaled = (signal / peak).astype(np.complex64, copy=False)
+    scaled = (signal / peak).astype(np.complex64, order="C", copy=False)
     level = float(np.sqrt(np.mean(np.square(scaled.view(np.float32)), dtype=np.float64) * 2))
     scaled *= 1 / level
     return scaled, peak * level

@@ -18,12 +18,18 @@ from ckmap.model.map_data import table_of
 from ckmap.model.rows import Rows
 
 FORMAT_NAME = "ckmap-map"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What a file's `features` may name: additions that a reader must not ignore, nor drop in an update.
+KNOWN_FEATURES = frozenset({"memory"})
 IN_MEMORY_BYTES = 2**27  # the paths of a larger file stay on disk until they are looked up
 
 _SETTINGS = ("cell_size", "subcarrier_spacing", "method", "num_paths")
 _INDEX = Column("", "<i8")
-_MOST_ENTRIES = {"paths": limits.MAX_PATHS, "interferers": limits.MAX_INTERFERERS}
+_MOST_ENTRIES = {
+    "paths": limits.MAX_PATHS,
+    "interferers": limits.MAX_INTERFERERS,
+    "memories": limits.MAX_PATHS * (limits.MAX_PATHS + 1) // 2,
+}
 _WRITE_BLOCK = 4096 * CHECKSUM_BLOCK
 
 
@@ -32,6 +38,7 @@ def save_map(path: PathLike, channel_map: MapData) -> None:
     table = table_of(channel_map)
     attributes = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     attributes |= {name: getattr(channel_map, name) for name in _SETTINGS}
+    attributes |= {"features": "memory", "synchronized": np.uint8(channel_map.synchronized)}
     if channel_map.origin is not None:
         attributes["origin"] = channel_map.origin
     # HDF5 1.8 is the oldest layout that checksums its own metadata.
@@ -96,6 +103,12 @@ class _MapReader:
                     f"{self._path}: the map has format version {version}, newer than the version "
                     f"{FORMAT_VERSION} that this ckmap reads. Upgrade ckmap to open it"
                 )
+            features = _attribute(self._file, "features") if "features" in self._file.attrs else ""
+            if unknown := set(str(features).split()) - KNOWN_FEATURES:
+                raise FileFormatError(
+                    f"{self._path}: the map comes from a newer ckmap, and holds "
+                    f"{', '.join(sorted(unknown))}, which this one does not know. Upgrade ckmap to open it"
+                )
             panel = {
                 field.name: _attribute(self._file, field.name) for field in dataclasses.fields(AntennaArray)
             }
@@ -104,6 +117,8 @@ class _MapReader:
                 self._table(),
                 array=AntennaArray(**panel),
                 subcarriers=self._rows("subcarriers", num_subcarriers, _INDEX)[:],
+                synchronized="synchronized" in self._file.attrs
+                and bool(_attribute(self._file, "synchronized")),
                 origin=self._file.attrs.get("origin"),
                 **{name: _attribute(self._file, name) for name in _SETTINGS},
             )
@@ -115,8 +130,9 @@ class _MapReader:
     def _table(self) -> CellTable:
         lengths = {"cells": self._length("cells/indices", limits.MAX_CELLS)}
         offsets = {}
-        for group in RAGGED_GROUPS:
-            offsets[group] = self._rows(f"{group}/offsets", lengths["cells"] + 1, _INDEX)[:]
+        for group, name in RAGGED_GROUPS.items():
+            bounds = _INDEX._replace(required=COLUMNS[name].required or group in self._file)
+            offsets[group] = self._rows(f"{group}/offsets", lengths["cells"] + 1, bounds)[:]
             counts = np.diff(offsets[group])
             if offsets[group][0] != 0 or ((counts < 0) | (counts > _MOST_ENTRIES[group])).any():
                 raise InputError(
@@ -135,6 +151,12 @@ class _MapReader:
         return length
 
     def _rows(self, name: str, length: int, column: Column) -> Rows:
+        if (
+            not column.required
+            and name not in self._file
+            and (not length or column.group not in RAGGED_GROUPS)
+        ):
+            return np.zeros((length, *column.entry_shape), column.dtype)
         dataset = self._dataset(name, (length, *column.entry_shape))
         checksums = None
         if "checksums" in self._file:  # other programs may leave them out

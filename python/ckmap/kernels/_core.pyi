@@ -76,34 +76,57 @@ class MessagePassing:
     def sparsity(self) -> float: ...
     def interferer_activity(self) -> list[float]: ...
 
-class PathFit:
+SKETCH_PATHS: int
+WITNESSES: int
+LONGEST_MEMORY: float
+CONVINCING: float
+
+class Recollection:
     def __init__(
         self,
-        received: ArrayLike,
-        pilots: ArrayLike,
-        interferer_pilots: ArrayLike | None,
-        band: Axis,
-        array: tuple[int, int, int],
+        points: Sequence[Sequence[float]],
+        shares: Sequence[float],
+        gains: ArrayLike | None,
+        count: float,
+        width: float,
+        expected_error: float,
         /,
     ) -> None: ...
-    def __len__(self) -> int: ...
-    def misalignment(self, timing_range: float, /) -> float: ...
-    def align(self, timing_range: float, /) -> None: ...
-    def seed(self, points: Sequence[Sequence[float]], powers: Sequence[float], /) -> None: ...
-    def add_paths(self, count: int, /) -> None: ...
-    def refine(self, steps: int, /) -> float: ...
-    def prune(self, limit: int, /) -> None: ...
-    def reweight(self) -> None: ...
-    def synchronize(self, timing_range: float, /) -> int: ...
-    def expected_error(self) -> float: ...
-    def points(self) -> list[list[float]]: ...
-    def powers(self) -> list[float]: ...
-    def mean_offset(self) -> float: ...
-    def window(self) -> list[float]: ...
-    def noise_variance(self) -> float: ...
-    def interferer_activity(self) -> list[float]: ...
-    def pilot_collision(self) -> bool: ...
-    def dead_antenna(self) -> bool: ...
+
+class CellFit:
+    points: list[list[float]]
+    shares: list[float]
+    memory: tuple[NDArray[np.complex64], float, float]
+    window: list[float]
+    activity: list[float]
+    stride: int
+    slots: int
+    slots_with_user: int
+    rounds: int
+    channel_power: float
+    noise_variance: float
+    expected_error: float
+    novelty: float
+    converged: bool
+    changed: bool
+    unsynchronized: bool
+    timing_unresolved: bool
+    collision: bool
+    dead_antenna: bool
+
+def fit_cell(
+    received: ArrayLike,
+    pilots: ArrayLike,
+    subcarriers: ArrayLike,
+    interferers: int,
+    visits: Sequence[Sequence[int]],
+    array: tuple[int, int, int],
+    most_paths: int,
+    timing_range: float,
+    synchronize: bool,
+    known: Recollection | None,
+    /,
+) -> CellFit: ...
 
 class PreparedCell:
     @property

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ckmap.model import limits
 from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.paths import Paths
 
 _RANK_TOLERANCE = 1e-10  # relative singular values below this are rounding errors of the phases
 _BLOCK_ROWS = 2048
+_ZOOMS, _ZOOM = 7, 4  # of the search for a timing offset, which ends within 1e-5 of a resolution
 
 
 def unexplained_energy(
@@ -44,6 +46,34 @@ def unexplained_energy(
 
     directions, strengths, _ = np.linalg.svd(triangle, full_matrices=False)
     return residual + _project(directions[:, strengths > _RANK_TOLERANCE * strengths[0]], kept)[1]
+
+
+def aligned(
+    paths: Paths, channels: ComplexArray, subcarriers: IntArray, subcarrier_spacing: float
+) -> ComplexArray:
+    """Return [slot, subcarrier, antenna] `channels`, each less its best timing offset for the paths."""
+    if not len(paths):
+        return channels
+    frequencies = subcarrier_spacing * (subcarriers - subcarriers.mean())
+    band = np.exp(-2j * np.pi * np.outer(frequencies, paths.delays))
+    elements = np.indices((paths.array.columns, paths.array.rows)).reshape(2, -1).T
+    panel = np.exp(-1j * (elements @ paths.spatial_frequencies.T))
+    strengths, directions = np.linalg.eigh((band.conj().T @ band) * (panel.conj().T @ panel))
+    whitener = directions.conj() / np.sqrt(np.maximum(strengths, _RANK_TOLERANCE * strengths[-1]))
+    first_step = 1 / (2 * _ZOOM * (np.ptp(frequencies) + subcarrier_spacing))
+    reach = np.ceil(min(limits.MAX_TIMING_OFFSET, 0.5 / subcarrier_spacing) / first_step)
+
+    result = np.empty(channels.shape, np.complex128)
+    for channel, shifted in zip(channels, result, strict=True):
+        by_path = channel.reshape(len(band), -1, len(panel)) @ panel.conj() * band.conj()[:, np.newaxis]
+        coordinates = (by_path @ whitener).reshape(len(band), -1)
+        best, offsets = 0.0, first_step * np.arange(-reach, reach + 1)
+        for zoom in range(1, _ZOOMS + 1):
+            explained = np.abs(np.exp(2j * np.pi * np.outer(offsets, frequencies)) @ coordinates) ** 2
+            best = offsets[explained.sum(axis=1).argmax()]
+            offsets = best + first_step / _ZOOM**zoom * np.arange(-_ZOOM, _ZOOM + 1)
+        shifted[...] = channel * np.exp(2j * np.pi * best * frequencies)[:, np.newaxis]
+    return result
 
 
 def energy(values: ComplexArray) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ckmap.model import checks
 from ckmap.model.checks import FloatArray
 from ckmap.model.errors import InputError
+from ckmap.model.memory import CellMemory
 from ckmap.model.paths import Paths
 
 
@@ -21,6 +22,7 @@ class CellFlag(IntFlag):
     DELAY_AMBIGUITY = 8  # the channel reaches the aliases of the pilot comb
     PILOT_COLLISION = 16  # an interferer seems to use the user's own pilot sequence
     DEAD_ANTENNA = 32  # some antenna received nothing
+    CHANGED = 64  # later slots contradicted what the cell knew
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Cell:
         diffuse_power: channel power that the paths do not describe.
         delay_window: (first, last) seconds between which the channel lies.
         flags: what the builder noticed.
+        memory: what the default builder keeps for an update, or None.
     """
 
     paths: Paths
@@ -50,9 +53,12 @@ class Cell:
     diffuse_power: float = 0.0
     delay_window: tuple[float, float] = (0.0, 0.0)
     flags: CellFlag = CellFlag(0)  # noqa: RUF009 (an enum member is immutable)
+    memory: CellMemory | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         checks.check_type(self.paths, "paths", Paths)
+        if self.memory is not None:
+            checks.check_type(self.memory, "memory", CellMemory)
         activity = checks.as_real_array(self.interferer_activity, "interferer_activity")
         if activity.ndim != 1:
             raise InputError(f"interferer_activity: expected shape [interferer], got {activity.shape}")
@@ -74,8 +80,8 @@ class Cell:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Cell):
             return NotImplemented
-        names = vars(self).keys() - {"paths"}
-        return self.paths == other.paths and all(
+        names = vars(self).keys() - {"paths", "memory"}
+        return (self.paths, self.memory) == (other.paths, other.memory) and all(
             np.array_equal(getattr(self, name), getattr(other, name)) for name in names
         )
 

@@ -16,18 +16,20 @@ from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CellIndex, CellLookup
+from ckmap.model.memory import CellMemory
 from ckmap.model.paths import Paths
 from ckmap.model.rows import Rows, Run, join
 
 
 class Column(NamedTuple):
-    """One stored field. It has an entry for each cell, path or interferer, as `group` says."""
+    """One stored field. It has an entry for each cell, or for each member of a ragged `group`."""
 
     group: str
     dtype: str
     unit: str = ""
     entry_shape: tuple[int, ...] = ()
     optional: bool = False  # NaN stands for None
+    required: bool = True  # a file may leave out the others, which then hold zeros or no entries
 
 
 COLUMNS = {
@@ -44,9 +46,13 @@ COLUMNS = {
     "spatial_frequencies": Column("paths", "<f8", "rad/element", (2,)),
     "powers": Column("paths", "<f8"),
     "interferer_activity": Column("interferers", "<f8"),
+    "memory_count": Column("cells", "<f8", required=False),
+    "memory_width": Column("cells", "<f8", "subcarriers", required=False),
+    "memory_doubts": Column("cells", "<i4", required=False),
+    "memory_gains": Column("memories", "<f4", "", (2,), required=False),
 }
 # Cells differ in how many entries they have in these groups. Each maps to a column that counts them.
-RAGGED_GROUPS = {"paths": "delays", "interferers": "interferer_activity"}
+RAGGED_GROUPS = {"paths": "delays", "interferers": "interferer_activity", "memories": "memory_gains"}
 
 
 class CellTable:
@@ -72,7 +78,7 @@ class CellTable:
         buffers = {name: bytearray() for name in COLUMNS}
         counts = {group: [0] for group in RAGGED_GROUPS}
         for index, cell in cells:
-            values = {"indices": index, **vars(cell), **vars(cell.paths)}
+            values = {"indices": index, **vars(cell), **vars(cell.paths), **_memory_columns(cell.memory)}
             for name, column in COLUMNS.items():
                 buffers[name] += np.asarray(values[name], column.dtype).tobytes()
             for group, name in RAGGED_GROUPS.items():
@@ -127,11 +133,22 @@ class CellTable:
                 values[name] = entries.tolist()[0] if column.group == "cells" else entries
                 if column.optional and math.isnan(values[name]):
                     values[name] = None
-        return Cell(self.paths(row, array), **values)
+        gains, count, width, doubts = (
+            values.pop(f"memory_{name}") for name in ("gains", "count", "width", "doubts")
+        )
+        memory = CellMemory(gains[:, 0] + 1j * gains[:, 1], count, width, doubts) if count else None
+        return Cell(self.paths(row, array), **values, memory=memory)
 
     def blocks(self, size: int = 4096) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) rows, for passes over a table that may be larger than memory."""
         return ((start, min(start + size, len(self))) for start in range(0, len(self), size))
+
+
+def _memory_columns(memory: CellMemory | None) -> dict[str, Any]:
+    if memory is None:
+        return {"memory_gains": (), "memory_count": 0, "memory_width": 0, "memory_doubts": 0}
+    columns = {f"memory_{name}": value for name, value in vars(memory).items()}
+    return columns | {"memory_gains": memory.gains.view(np.float32).reshape(-1, 2)}
 
 
 def _gather(tables: list[CellTable], sources: IntArray, rows: IntArray) -> CellTable:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.model import checks, limits
-from ckmap.model.accuracy import energy, unexplained_energy
+from ckmap.model.accuracy import aligned, energy, unexplained_energy
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell
 from ckmap.model.cell_table import CellTable
@@ -37,6 +37,7 @@ class MapData:
         subcarriers: [subcarrier] indices of the pilots that the map was learned from.
         method: the name of the builder.
         num_paths: the builder's upper limit on the paths of a cell.
+        synchronized: whether its slots had timing offsets of their own, which the builder removed.
         revision: how often `update` has changed this object, so that caches can tell.
     """
 
@@ -53,6 +54,7 @@ class MapData:
         method: str,
         num_paths: int,
         origin: ArrayLike | None = None,
+        synchronized: bool = False,
     ) -> None:
         checks.check_type(array, "array", AntennaArray)
         limits.check_limit(len(table), limits.MAX_CELLS, "cells", "cells")
@@ -64,6 +66,7 @@ class MapData:
         self.method = str(method)
         self.num_paths = checks.positive_int(num_paths, "num_paths", limits.MAX_PATHS)
         self.origin = origin
+        self.synchronized = bool(synchronized)
         self.revision = 0
         most = int(np.diff(table.offsets["paths"]).max(initial=0))
         limits.check_limit(most, limits.MAX_PATHS, "cells", "paths in one cell")
@@ -80,6 +83,7 @@ class MapData:
         method: str,
         num_paths: int,
         origin: ArrayLike | None = None,
+        synchronized: bool = False,
     ) -> Self:
         """Make a map from {(ix, iy): Cell}, or from a stream of such pairs. Their order does not matter."""
         return cls(
@@ -91,6 +95,7 @@ class MapData:
             method=method,
             num_paths=num_paths,
             origin=origin,
+            synchronized=synchronized,
         )
 
     def merged(self, newer: MapData) -> Self:
@@ -114,6 +119,7 @@ class MapData:
             method=newer.method,
             num_paths=max(self.num_paths, newer.num_paths),
             origin=self.origin or newer.origin,
+            synchronized=self.synchronized or newer.synchronized,
         )
 
     def __len__(self) -> int:
@@ -163,7 +169,8 @@ class MapData:
         """Return the CKM accuracy of the paper's Definition 1 in dB. Lower is better.
 
         It is the energy that the best gains on each cell's paths leave unexplained, over the energy
-        of the channels, both summed over all slots.
+        of the channels, both summed over all slots. In a `synchronized` map each slot also takes its best
+        timing offset.
 
         Args:
             channels: [slot, subcarrier, antenna] true channels.
@@ -184,6 +191,8 @@ class MapData:
         residual = total = 0.0
         for slots in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
             paths, cell_truth = self._table.paths(rows[slots[0]], self.array), truth[slots]
+            if self.synchronized:
+                cell_truth = aligned(paths, cell_truth, indices, self.subcarrier_spacing)
             residual += unexplained_energy(paths, cell_truth, indices, self.subcarrier_spacing)
             total += energy(cell_truth)
         if not 0 < total < math.inf:

@@ -26,7 +26,8 @@ class Recording:
 
     Args:
         received: [slot, subcarrier, antenna].
-        pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. None may be zero.
+        pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. Zero where the user
+            sends none.
         positions: [slot, 2] or [slot, 3] metres. Height is dropped.
         interferer_pilots: [slot, interferer, subcarrier], or [interferer, subcarrier] when every slot has
             the same, or None when unknown. Zero where an interferer does not transmit.
@@ -188,6 +189,17 @@ class Recording:
         )
 
 
+def check_plain(recording: Recording, user: str, *, divides: bool = False) -> None:
+    """Refuse resource grids for a method that takes none, and zero pilots for one that divides by them."""
+    if recording.is_grid:
+        raise InputError(f"recording: expected one port on one symbol for {user}, got resource grids")
+    if divides and not recording.pilots.all():
+        raise InputError(
+            f"pilots: expected non-zero values, since {user} divides by them, got a zero; "
+            "pass only the subcarriers that carry a pilot, and list them in subcarriers"
+        )
+
+
 def as_signal(value: object, name: str, array: AntennaArray) -> ComplexArray:
     """Return a finite [slot, subcarrier, antenna] signal of `array`, adding the axis of a single slot."""
     given = checks.as_array(value, name)
@@ -243,7 +255,7 @@ def _slot_fields(
         raise InputError(f"channels: expected the shape of received, {signal.shape}, got {truth.shape}")
     return {
         "received": signal,
-        "pilots": checks.as_pilots(pilots, num_slots, num_subcarriers),
+        "pilots": _as_pilots(pilots, num_slots, num_subcarriers),
         "positions": points,
         "interferer_pilots": _as_interferer_pilots(interferer_pilots, num_slots, num_subcarriers),
         "channels": truth,
@@ -287,6 +299,16 @@ def _brief(setting: object) -> str:
 def _check_count(name: str, count: int, expected: int, axis: str) -> None:
     if count != expected:
         raise InputError(f"{name}: expected one for each {axis} of received, {expected} in all, got {count}")
+
+
+def _as_pilots(value: object, num_slots: int, num_subcarriers: int) -> ComplexArray:
+    pilots, shape = checks.as_complex_array(value, "pilots"), (num_slots, num_subcarriers)
+    if pilots.shape not in (shape, shape[1:]):
+        raise InputError(
+            f"pilots: expected shape [slot, subcarrier] = {shape} or [subcarrier] = {shape[1:]} "
+            f"to match received, got {pilots.shape}"
+        )
+    return pilots if pilots.ndim == 2 else np.broadcast_to(pilots, shape)
 
 
 def _as_interferer_pilots(value: object, num_slots: int, num_subcarriers: int) -> ComplexArray | None:

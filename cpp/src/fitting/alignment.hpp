@@ -1,0 +1,14 @@
+// Timing offsets before there are any paths, from the slots' delay-beam profiles.
+#pragma once
+
+#include "fitting/scene.hpp"
+
+namespace ckmap::fitting {
+
+/// Gives each slot the offset within `range` at which its profile matches the others'. Their mean is zero.
+void align(const Scene& scene, std::span<Panel> panels, double range);
+
+/// The log-evidence that the slots have offsets of their own rather than none.
+double evidence_of_offsets(const Scene& scene, std::span<const Panel> panels, double range);
+
+}  // namespace ckmap::fitting

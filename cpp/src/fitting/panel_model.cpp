@@ -1,0 +1,182 @@
+#include "fitting/panel_model.hpp"
+
+#include <cmath>
+#include <optional>
+
+#include "fitting/products.hpp"
+#include "fitting/tuning.hpp"
+#include "inference/khatri_rao.hpp"
+
+namespace ckmap::fitting {
+namespace {
+
+Matrix weighted_by_position(Matrix steering, const std::vector<double>& positions, double unit) {
+  std::vector<float> factors;
+  for (const double position : positions) factors.push_back(static_cast<float>(position * unit));
+  return with_rows_scaled(std::move(steering), factors);
+}
+
+Matrix side_by_side(const Matrix& first, const Matrix& second, const Matrix& third) {
+  Matrix joined(first.rows(), 3 * first.cols());
+  paste_columns(first, 0, joined);
+  paste_columns(second, first.cols(), joined);
+  paste_columns(third, 2 * first.cols(), joined);
+  return joined;
+}
+
+}  // namespace
+
+Matrix covered_delays(const Scene& scene, const DelayTable& table, const Panel& panel,
+                      std::span<const PathPoint> points) {
+  const Coverage& coverage = scene.coverages[panel.coverage];
+  Matrix columns = evaluated(transposed(table.rows(points, panel.offset)));
+  if (!coverage.moduli.empty()) return times(coverage.transfer, columns);
+  return columns;
+}
+
+Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const PathPoint> points,
+                       bool with_slopes)
+    : coverage(panel.coverage),
+      offset(panel.offset),
+      delays(covered_delays(scene, scene.delays, panel, points)),
+      delay_rows(evaluated(transposed(delays))) {
+  gram_matrix(delays, delay_gram);
+  panel_steering(scene.array, points, spatial);
+  if (!with_slopes) return;
+
+  const auto units = scene.resolutions();
+  delay_slopes = side_by_side(covered_delays(scene, scene.delay_slopes, panel, points), delays, delays);
+  spatial_slopes =
+      side_by_side(spatial, weighted_by_position(spatial, scene.array.column_positions(), units[1]),
+                   weighted_by_position(spatial, scene.array.row_positions(), units[2]));
+  delay_cross_gram = times(adjoint(delays), delay_slopes);
+  gram_matrix(delay_slopes, delay_slope_gram);
+}
+
+PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, const Whitener& whitener,
+                          std::span<const float> powers, float scale) {
+  PanelSolution solution;
+  solution.whitened_spatial = lower_times(whitener.matrix(), dictionary.spatial);
+  Matrix gram, correlation;
+  khatri_rao_gram(solution.whitened_spatial, dictionary.delay_gram, gram);
+  std::vector<float> variances(powers.begin(), powers.end());
+  for (float& variance : variances) variance *= scale;
+  GainPosterior& posterior = solution.posterior;
+  posterior.factorize(gram, variances);
+  solution.likelihood = -panel.count * posterior.log_determinant();
+  for (const Matrix& snapshot : panel.snapshots) {
+    khatri_rao_correlate(solution.whitened_spatial, lower_times(whitener.matrix(), snapshot),
+                         dictionary.delays, correlation);
+    posterior.solve(correlation);
+    const Matrix& gains = solution.gains.emplace_back(posterior.means());
+    Matrix& residual = solution.residuals.emplace_back(snapshot);
+    khatri_rao_subtract(dictionary.spatial, gains, dictionary.delay_rows, residual);
+    // Written through the residual, the likelihood is accurate to second order in the gains' rounding errors.
+    solution.likelihood -=
+        energy(solution.whitened_residuals.emplace_back(lower_times(whitener.matrix(), residual)));
+    for (int l = 0; l < gains.cols(); ++l)
+      solution.likelihood -= std::norm(gains(0, l)) * posterior.prior_precisions()[l];
+  }
+  return solution;
+}
+
+SlopeGeometry slope_geometry(const Dictionary& dictionary, const Panel& panel,
+                             const PanelSolution& solution) {
+  SlopeGeometry geometry;
+  geometry.precision = panel.precision();
+  const Matrix slopes = lower_times(panel.whitener.matrix(), dictionary.spatial_slopes);
+  khatri_rao_gram(slopes, dictionary.delay_slope_gram, geometry.gram);
+  for (int i = 0; i < geometry.gram.rows(); ++i) geometry.norms.push_back(geometry.gram.real(i)[i]);
+  Matrix cross_gram = times(adjoint(solution.whitened_spatial), slopes);
+  multiply_entries(dictionary.delay_cross_gram, cross_gram);
+  const Matrix& root = solution.posterior.covariance_root();
+  const Matrix imitated = lower_times(root, cross_gram);
+  subtract_gram(imitated, geometry.gram);
+  column_dots(imitated, side_by_side(root, root, root), geometry.drag);
+  return geometry;
+}
+
+FitStatistics::FitStatistics(int paths, bool with_slopes)
+    : evidence(Eigen::ArrayXd::Zero(paths)), gain_energy(evidence), determination(evidence) {
+  const int parameters = with_slopes ? 3 * paths : 0;
+  gradient.setZero(parameters);
+  own_curvature.setZero(parameters);
+  curvature.setZero(parameters, parameters);
+}
+
+void FitStatistics::add(const Panel& panel, const PanelSolution& solution) {
+  const GainPosterior& posterior = solution.posterior;
+  likelihood += solution.likelihood + (panel.is_memory() ? panel.count * posterior.degrees_of_freedom() : 0);
+  for (int l = 0; l < evidence.size(); ++l) {
+    double power = 0;
+    for (const Matrix& gains : solution.gains) power += std::norm(gains(0, l));
+    const float variance = posterior.variances()[l];
+    // A memory holds nothing outside its paths' span. Zeros would speak against every new path, so it is
+    // credited with the noise that it would have held.
+    if (panel.is_memory()) power += panel.count * posterior.determination(l) * variance;
+    evidence[l] += power / variance + panel.count * std::log(variance * posterior.prior_precisions()[l]);
+    gain_energy[l] += power / panel.scale;
+    determination[l] += panel.count * posterior.determination(l);
+  }
+}
+
+void FitStatistics::add_slopes(const Dictionary& dictionary, const Panel& panel,
+                               const PanelSolution& solution, const SlopeGeometry& geometry) {
+  const int parameters = dictionary.spatial_slopes.cols();
+  // The residual pulls a path along its slope; the Occam term of the evidence drags.
+  for (int i = 0; i < parameters; ++i) gradient[i] += panel.count * geometry.drag(0, i).imag();
+  Matrix pull;
+  for (std::size_t k = 0; k < solution.gains.size(); ++k) {
+    const Matrix weighted = times(adjoint(panel.whitener.matrix()), solution.whitened_residuals[k]);
+    khatri_rao_correlate(dictionary.spatial_slopes, weighted, dictionary.delay_slopes, pull);
+    Matrix gains = side_by_side(solution.gains[k], solution.gains[k], solution.gains[k]);
+    for (int i = 0; i < parameters; ++i) gradient[i] -= (std::conj(gains(0, i)) * pull(0, i)).imag();
+
+    if (geometry.precision > 0) scale(gains, std::sqrt(panel.precision() / geometry.precision));
+    const float *gain_re = gains.real(0), *gain_im = gains.imag(0);
+    for (int i = 0; i < parameters; ++i) {
+      own_curvature[i] += std::norm(gains(0, i)) * geometry.norms[i];
+      float* __restrict out = curvature.col(i).data();
+      const float *re = geometry.gram.real(i), *im = geometry.gram.imag(i), own_re = gain_re[i],
+                  own_im = gain_im[i];
+      for (int j = i; j < parameters; ++j)
+        out[j] += own_re * (re[j] * gain_re[j] - im[j] * gain_im[j]) +
+                  own_im * (re[j] * gain_im[j] + im[j] * gain_re[j]);
+    }
+  }
+}
+
+std::vector<float> FitStatistics::powers() const {
+  std::vector<float> updated;
+  for (int l = 0; l < evidence.size(); ++l) {
+    const double power = gain_energy[l] / std::max<double>(determination[l], kPrecisionFloor);
+    updated.push_back(std::max(static_cast<float>(power), kPrecisionFloor * kPrecisionFloor));
+  }
+  return updated;
+}
+
+FitStatistics evaluate(const Scene& scene, std::span<const Panel> panels, const PathSet& paths,
+                       bool with_slopes) {
+  FitStatistics statistics(paths.size(), with_slopes);
+  std::optional<Dictionary> dictionary;
+  SlopeGeometry white_geometry;
+  int white_coverage = -1;
+  for (const Panel& panel : panels) {
+    if (!dictionary || !dictionary->serves(panel))
+      dictionary.emplace(scene, panel, paths.points, with_slopes);
+    const PanelSolution solution = solve_panel(*dictionary, panel, paths.powers);
+    statistics.add(panel, solution);
+    if (!with_slopes) continue;
+    if (panel.is_memory() || panel.whitener.whiteness() < kWhiteEnough ||
+        std::ranges::count(panel.dead, true) > 0) {
+      statistics.add_slopes(*dictionary, panel, solution, slope_geometry(*dictionary, panel, solution));
+      continue;
+    }
+    if (white_coverage != panel.coverage) white_geometry = slope_geometry(*dictionary, panel, solution);
+    white_coverage = panel.coverage;
+    statistics.add_slopes(*dictionary, panel, solution, white_geometry);
+  }
+  return statistics;
+}
+
+}  // namespace ckmap::fitting

@@ -1,0 +1,52 @@
+// What stays fixed while a cell's paths are fitted, and the panels that they are fitted to.
+#pragma once
+
+#include <array>
+
+#include "fitting/delay_table.hpp"
+#include "fitting/window.hpp"
+#include "signal/whitening.hpp"
+
+namespace ckmap::fitting {
+
+/// One polarization of one slot, in its coverage's coordinates. Polarizations share paths and nothing else.
+/// The memory of older slots is one more panel, whose snapshots have the scatter of `count` such panels.
+struct Panel {
+  bool is_memory() const { return sighting < 0; }
+  /// The mean of the disturbance's inverse variances.
+  float precision() const;
+
+  int sighting = -1, polarization = 0, coverage = 0;
+  std::vector<Matrix> snapshots;  ///< [element, direction]
+  float count = 1;
+  Matrix outside_scatter;  ///< of what lies outside the subspace
+  std::vector<bool> dead;
+
+  Whitener whitener;
+  float unexplained = 0;  ///< the power of what the paths leave of the user
+  float scale = 0;        ///< a gain's prior variance is this times its path's power
+  double offset = 0;      ///< how late the slot is
+  Matrix residual;        ///< of the first snapshot
+};
+
+struct Scene {
+  Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known);
+
+  /// Widths of a resolution cell in delay, u and v.
+  std::array<double, 3> resolutions() const;
+  /// The evidence that a path needs on its own: the best of many noise peaks gains the log of their number.
+  double convincing_evidence() const;
+
+  const Survey& survey;
+  const Axis& band;
+  ArrayShape array;
+  BeamGrid beams;
+  DelaySubspace window;
+  DelayTable delays, delay_slopes;
+  std::vector<Coverage> coverages;
+};
+
+/// The sightings' panels, slot by slot, without whiteners. Their coverages are added to the scene.
+std::vector<Panel> make_panels(Scene& scene);
+
+}  // namespace ckmap::fitting

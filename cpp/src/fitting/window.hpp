@@ -1,0 +1,39 @@
+// The delays that a cell's channel takes up, and the small subspace in which the paths are fitted.
+#pragma once
+
+#include "fitting/survey.hpp"
+#include "signal/delay_subspace.hpp"
+#include "signal/peak_search.hpp"
+
+namespace ckmap::fitting {
+
+/// The window as pilots of certain moduli see it. Slots with the same moduli share one.
+struct Coverage {
+  Coverage(const Axis& band, const DelaySubspace& window, std::vector<float> pilot_moduli);
+
+  int outside_samples() const { return pilots - subspace.dimension(); }
+  /// Whether what lies outside the subspace is enough to describe a slot's disturbance.
+  bool has_room() const;
+
+  std::vector<float> moduli;  ///< as in a Sighting
+  int pilots;                 ///< how many are not zero
+  DelaySubspace subspace;     ///< spans the window's steering vectors times the moduli
+  Matrix transfer;            ///< from the window's coordinates to these; empty if they are the same
+};
+
+/// The index of the coverage with these moduli, which is appended if there is none.
+int coverage_for(const Axis& band, const DelaySubspace& window, const std::vector<float>& moduli,
+                 std::vector<Coverage>& coverages);
+
+struct Split {
+  Matrix coordinates;  ///< [direction, antenna]
+  Matrix outside;      ///< [place on the band, antenna]
+};
+Split split_signal(const Coverage& coverage, const Matrix& signal);
+
+/// Widens a window around the `known` paths until only disturbance is left outside it. A band that leaves too
+/// little outside gets all delays.
+DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
+                          std::span<const PathPoint> known);
+
+}  // namespace ckmap::fitting
