@@ -97,9 +97,10 @@ fitting::Recollection to_recollection(const std::vector<Triple>& points, const s
 fitting::CellFit fit_cell(const Array<Complex>& received, const Array<Complex>& pilots,
                           const Array<std::int64_t>& subcarriers, int interferers,
                           const std::vector<std::array<int, 2>>& slots_and_ports, const ArrayCounts& array,
-                          int most_paths, double timing_range, bool synchronize,
+                          int most_paths, double timing_range, double travel, bool synchronize,
                           const std::optional<fitting::Recollection>& known) {
-  const fitting::CellRequest request{to_array_shape(array), most_paths, timing_range, synchronize, known};
+  const fitting::CellRequest request{to_array_shape(array), most_paths, timing_range, travel,
+                                     synchronize,           known};
   const fitting::GridBatch batch =
       to_grid_batch(received, pilots, subcarriers, interferers, request.array.antennas());
   require_count(most_paths);

@@ -152,7 +152,7 @@ def path_fit(call):
         np.arange(received.shape[1] if received.ndim > 1 else 1),
     )
     visits = [[call.count() if call.errs() else slot, 0] for slot in range(len(grids[0]))]
-    settings = array, call.count(), call.number(), call.flag(), call.pick([None, known])
+    settings = array, call.count(), call.number(), call.number(), call.flag(), call.pick([None, known])
     call(core.fit_cell, *grids, call.pick([0, 0, call.count()]), visits, *settings)
 
 

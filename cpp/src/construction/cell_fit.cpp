@@ -122,7 +122,9 @@ CellFit fit_cell(const GridBatch& batch, std::span<const Visit> visits, const Ce
   PathFit fit;
   fit.panels = make_panels(scene);
   reweight(scene, fit.panels, {});
-  if (!search && range > 0) cell.unsynchronized = evidence_of_offsets(scene, fit.panels, range) > kConvincing;
+  if (!search && range > 0)
+    cell.unsynchronized =
+        evidence_of_offsets(scene, fit.panels, range, request.travel * stride) > kConvincing;
 
   if (search && !remembers) align(scene, fit.panels, range);
 

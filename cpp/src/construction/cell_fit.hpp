@@ -21,6 +21,7 @@ struct CellRequest {
   ArrayShape array;
   int most_paths = 1;
   double timing_range = 0;  ///< the largest offset of a slot from the others
+  double travel = 0;        ///< the delay across the area that the user visited
   bool synchronize = false;
   std::optional<Recollection> known;
 };

@@ -33,7 +33,7 @@ struct FineGrid {
 // The logarithm of what lies above twice the disturbance, at unit norm. With powers, the fading of the
 // strongest cluster would decide alone.
 Profile profile_of(const Scene& scene, const FineGrid& grid, std::span<const Panel> slot) {
-  const Matrix delays = evaluated(conjugated(covered_delays(scene, scene.delays, slot[0], grid.points)));
+  const Matrix delays = copy_of(conjugated(covered_delays(scene, scene.delays, slot[0], grid.points)));
   Profile power = Profile::Zero(std::ssize(grid.rows), scene.beams.size());
   std::vector<float> norms;
   for (const Panel& panel : slot) {
@@ -81,10 +81,12 @@ class Pool {
     return best;
   }
 
+  double energy() const { return sum_.matrix().squaredNorm(); }
+
   // The share of a member's profile that the other members do not predict.
-  double misfit(const Profile& profile, int lag) const {
+  double misfit(const Profile& profile, int lag, double pooled_energy) const {
     const double own = profile.matrix().squaredNorm(), shared = match(profile, lag) - own;
-    const double others = sum_.matrix().squaredNorm() - 2 * shared - own;
+    const double others = pooled_energy - 2 * shared - own;
     return others > kPrecisionFloor ? 1 - std::min(shared * shared / others, 1.0) : 1;
   }
 
@@ -136,21 +138,27 @@ void align(const Scene& scene, std::span<Panel> panels, double range) {
 
 // Each profile is regressed on the pool of the others, with as many independent values as it fills resolution
 // cells. A shift also helps unrelated slots by chance, so its gain counts only as far as the two then agree.
-double evidence_of_offsets(const Scene& scene, std::span<const Panel> panels, double range) {
+double evidence_of_offsets(const Scene& scene, std::span<const Panel> panels, double range, double travel) {
   if (std::ssize(panels) == scene.array.polarizations) return 0;
-  const FineGrid grid(scene, range);
+  // Offsets that spread over many cells show within a few as well.
+  const FineGrid grid(scene, std::min(range, kShortBand / 2 * scene.band.resolution()));
   const std::vector<Profile> profiles = sample_profiles(scene, grid, panels);
   Pool shifted(grid, scene.beams.size()), steady = shifted;
   const std::vector<int> lags = pool_aligned(profiles, shifted);
+  const Eigen::ArrayXd offsets =
+      Eigen::Map<const Eigen::ArrayXi>(lags.data(), std::ssize(lags)).cast<double>() * grid.step;
+  if (2 * std::sqrt((offsets - offsets.mean()).square().mean()) < travel) return 0;
   for (const Profile& profile : profiles) steady.add(profile, 0, 1);
   const double points_per_cell =
       scene.band.resolution() / grid.step * scene.beams.size() / scene.array.panel_size();
+  const double steady_energy = steady.energy(), shifted_energy = shifted.energy();
   double evidence = 0;
   for (std::size_t t = 0; t < profiles.size(); ++t) {
     const double fourth_powers = profiles[t].square().square().sum();
     if (fourth_powers == 0) continue;
     const double cells = 1 / (fourth_powers * points_per_cell);
-    const double before = steady.misfit(profiles[t], 0), after = shifted.misfit(profiles[t], lags[t]);
+    const double before = steady.misfit(profiles[t], 0, steady_energy),
+                 after = shifted.misfit(profiles[t], lags[t], shifted_energy);
     const double gain = cells / 2 * std::log((before + kHarmlessMisfit) / (after + kHarmlessMisfit));
     evidence += (1 - after) * (1 - after) * gain - kOffsetPrice;
   }

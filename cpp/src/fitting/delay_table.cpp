@@ -20,7 +20,7 @@ DelayTable::DelayTable(const Axis& band, const DelaySubspace& window, std::span<
     const double kernel = std::sqrt(kTwoPi * kKernelVariance) * std::exp(-kKernelVariance * turn * turn / 2);
     deconvolved.push_back(static_cast<float>(factors[n] / kernel));
   }
-  band.analyze(with_rows_scaled(evaluated(transposed(window.basis())), deconvolved), values_);
+  band.analyze(with_rows_scaled(copy_of(transposed(window.basis())), deconvolved), values_);
   conjugate(values_);
 }
 

@@ -29,7 +29,7 @@ Matrix side_by_side(const Matrix& first, const Matrix& second, const Matrix& thi
 Matrix covered_delays(const Scene& scene, const DelayTable& table, const Panel& panel,
                       std::span<const PathPoint> points) {
   const Coverage& coverage = scene.coverages[panel.coverage];
-  Matrix columns = evaluated(transposed(table.rows(points, panel.offset)));
+  Matrix columns = copy_of(transposed(table.rows(points, panel.offset)));
   if (!coverage.moduli.empty()) return times(coverage.transfer, columns);
   return columns;
 }
@@ -39,7 +39,7 @@ Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const P
     : coverage(panel.coverage),
       offset(panel.offset),
       delays(covered_delays(scene, scene.delays, panel, points)),
-      delay_rows(evaluated(transposed(delays))) {
+      delay_rows(copy_of(transposed(delays))) {
   gram_matrix(delays, delay_gram);
   panel_steering(scene.array, points, spatial);
   if (!with_slopes) return;

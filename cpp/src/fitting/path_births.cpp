@@ -25,7 +25,7 @@ PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet p
   const Panel* last = nullptr;
   for (const Panel& panel : panels) {
     if (!last || last->coverage != panel.coverage || last->offset != panel.offset)
-      conjugate_delays = evaluated(conjugated(covered_delays(scene, scene.delays, panel, grid)));
+      conjugate_delays = copy_of(conjugated(covered_delays(scene, scene.delays, panel, grid)));
     last = &panel;
     const Matrix by_delay = times(lower_times(panel.whitener.matrix(), panel.residual), conjugate_delays);
     const Matrix steering = lower_times(panel.whitener.matrix(), beams.steering());

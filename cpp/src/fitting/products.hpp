@@ -20,7 +20,7 @@ inline Matrix lower_times(const Matrix& lower, const Matrix& right) {
   return result;
 }
 
-inline Matrix evaluated(Factor factor) {
+inline Matrix copy_of(Factor factor) {
   Matrix result;
   assign(factor, result);
   return result;

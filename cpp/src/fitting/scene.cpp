@@ -80,7 +80,7 @@ std::vector<Panel> make_panels(Scene& scene) {
     for (int p = 0; p < scene.array.polarizations; ++p) {
       Panel& panel = panels.emplace_back();
       panel.sighting = t, panel.polarization = p, panel.coverage = coverage;
-      panel.residual = evaluated(transposed(columns_from(split.coordinates, p * size, size)));
+      panel.residual = copy_of(transposed(columns_from(split.coordinates, p * size, size)));
       panel.snapshots = {panel.residual};
       spatial_scatter(columns_from(split.outside, p * size, size), panel.outside_scatter);
       panel.dead.assign(sighting.dead.begin() + p * size, sighting.dead.begin() + (p + 1) * size);

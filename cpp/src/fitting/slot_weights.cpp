@@ -28,7 +28,7 @@ float users_share_of_residuals(const Scene& scene, std::span<const Panel> panels
   for (const Panel& panel : panels) {
     if (!lacks_room(scene, panel)) continue;
     const Matrix& basis = scene.coverages[panel.coverage].subspace.basis();
-    band.analyze(with_rows_scaled(times(transposed(basis), evaluated(transposed(panel.residual))), taper),
+    band.analyze(with_rows_scaled(times(transposed(basis), copy_of(transposed(panel.residual))), taper),
                  spectrum);
     row_energies(spectrum, powers);
     const float total = std::accumulate(powers.begin(), powers.end(), 0.0f);
@@ -57,7 +57,7 @@ void whiten_by_outside(const Scene& scene, Panel& panel) {
 void whiten_by_residual(const Scene& scene, Panel& panel, float users_share, int num_paths) {
   const double pilots = scene.coverages[panel.coverage].pilots, elements = scene.array.panel_size();
   Matrix scatter;
-  spatial_scatter(evaluated(transposed(panel.residual)), scatter);
+  spatial_scatter(copy_of(transposed(panel.residual)), scatter);
   scale(scatter, 1 - users_share);
   add_scaled(panel.outside_scatter, 1, scatter);
   panel.unexplained = users_share * static_cast<float>(energy(panel.residual) / pilots / elements);

@@ -58,7 +58,7 @@ inline constexpr double kLevelInertia = 3;
 inline constexpr int kSampleSlots = 14;
 /// So many paths sketch a cell: for the warnings of the paper's builders, and in the search for faint delays.
 inline constexpr int kSketchPaths = 8;
-/// Profiles that differ by less than this share are those of a user who moves within the cell.
+/// Profiles that differ by less than this share are as good as equal.
 inline constexpr double kHarmlessMisfit = 0.05;
 /// The Occam factor of a slot's offset, which a profile gives to about a third of its plausible range.
 inline constexpr double kOffsetPrice = 1;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
@@ -13,93 +14,132 @@ namespace {
 // Bounds on the work, which no real channel reaches.
 constexpr int kMostWidenings = 10, kLargestWindow = 1024;
 
-Whitener whitener_of(const Matrix& outside, int samples) {
-  Matrix scatter;
-  spatial_scatter(outside, scatter);
-  Whitener whitener;
-  whitener.estimate(scatter, samples, kPrecisionFloor);
-  return whitener;
-}
-
-Matrix whitened_spectrum(const Axis& band, const Coverage& coverage, const Whitener& whitener,
-                         const Matrix& outside) {
-  Matrix whitened, spectrum;
-  whitener.apply(outside, whitened);
-  band.analyze(with_rows_scaled(std::move(whitened), coverage.moduli), spectrum);
-  return spectrum;
-}
-
 // Per bin, the share of its steering vector that a coverage leaves outside.
 std::vector<float> shares_outside(const Axis& band, const Coverage& coverage) {
   Matrix spectrum;
   std::vector<float> shares;
-  band.analyze(with_rows_scaled(evaluated(transposed(coverage.subspace.basis())), coverage.moduli), spectrum);
+  band.analyze(with_rows_scaled(copy_of(transposed(coverage.subspace.basis())), coverage.moduli), spectrum);
   row_energies(spectrum, shares);
   for (float& share : shares) share = 1 - share / static_cast<float>(band.size());
   return shares;
 }
 
-// The bins at which the sum over slots and antennas stands out. An empty window gets the highest in any case.
-std::vector<int> loud_delays(const Survey& survey, const DelaySubspace& window) {
-  const Axis& band = survey.band;
+// A panel's remainder outside the window, whitened and turned into delays.
+struct Remainder {
+  Remainder(const Axis& band, const Coverage& coverage, const Matrix& outside) {
+    Matrix scatter, whitened;
+    spatial_scatter(outside, scatter);
+    whitener.estimate(scatter, coverage.outside_samples(), kPrecisionFloor);
+    whitener.apply(outside, whitened);
+    band.analyze(with_rows_scaled(std::move(whitened), coverage.moduli), spectrum);
+  }
+
+  Whitener whitener;
+  Matrix spectrum;  // [bin, element]
+};
+
+// A weak cluster shows in its beam long before it shows in the sum over antennas.
+class FaintSearch {
+ public:
+  FaintSearch(const Axis& band, const BeamGrid& beams, std::vector<int> bins)
+      : band_(band), beams_(beams), bins_(std::move(bins)), periodogram_(band, beams, bins_) {}
+
+  // `shares` are those of each bin's steering vector that lie outside the window.
+  void add(const Remainder& remainder, std::span<const float> shares) {
+    Matrix spectrum(static_cast<int>(bins_.size()), remainder.spectrum.cols());
+    float bins_outside = 0;
+    for (int i = 0; i < spectrum.rows(); ++i) {
+      spectrum.set_row(i, remainder.spectrum, bins_[i]);
+      bins_outside += shares[bins_[i]];
+    }
+    const Matrix response =
+        times(conjugated(spectrum), lower_times(remainder.whitener.matrix(), beams_.steering()));
+    // Each beam is measured against its own mean over the delays.
+    std::vector<float> weights;
+    column_energies(response, weights);
+    for (float& weight : weights) weight = weight > 0 ? bins_outside / weight : 0;
+    periodogram_.add(response, weights);
+    ++panels_;
+  }
+
+  std::vector<int> found() const {
+    const double chance = std::log(1.0 * band_.size() * beams_.steering().rows()) + kPlausible / 2;
+    std::vector<int> faint;
+    for (const Peak& peak : periodogram_.peaks(kSketchPaths, 2 * kSidelobeShare)) {
+      const double ratio = peak.height / panels_;
+      if (ratio > 1 && panels_ * (ratio - 1 - std::log(ratio)) > chance) faint.push_back(bins_[peak.row]);
+    }
+    return faint;
+  }
+
+ private:
+  const Axis& band_;
+  const BeamGrid& beams_;
+  std::vector<int> bins_;
+  Periodogram periodogram_;
+  double panels_ = 0;
+};
+
+// The bins at which the sum over panels and elements stands out. An empty window gets the highest in any
+// case.
+std::vector<int> loud_delays(const Axis& band, std::span<const Sighting> sightings, const ArrayShape& array,
+                             const DelaySubspace& window, FaintSearch* faint) {
   std::vector<Coverage> coverages;
   std::vector<std::vector<float>> shares;
   std::vector<float> profile(band.grid_size()), mean_shares(band.grid_size()), powers;
-  int slots = 0;
-  for (const Sighting& sighting : survey.sightings) {
+  int panels = 0;
+  for (const Sighting& sighting : sightings) {
     const int index = coverage_for(band, window, sighting.moduli, coverages);
     const Coverage& coverage = coverages[index];
     if (shares.size() < coverages.size()) shares.push_back(shares_outside(band, coverage));
     const Matrix outside = split_signal(coverage, sighting.signal).outside;
     if (coverage.outside_samples() <= 0 || energy(outside) < kPrecisionFloor * band.size()) continue;
-    const Whitener whitener = whitener_of(outside, coverage.outside_samples());
-    row_energies(whitened_spectrum(band, coverage, whitener, outside), powers);
-    for (int bin = 0; bin < band.grid_size(); ++bin)
-      profile[bin] += powers[bin], mean_shares[bin] += shares[index][bin];
-    ++slots;
+    for (int first = 0; first < array.antennas(); first += array.panel_size(), ++panels) {
+      const Remainder remainder(band, coverage, columns_from(outside, first, array.panel_size()));
+      if (faint && coverage.has_room()) faint->add(remainder, shares[index]);
+      row_energies(remainder.spectrum, powers);
+      for (int bin = 0; bin < band.grid_size(); ++bin)
+        profile[bin] += powers[bin], mean_shares[bin] += shares[index][bin];
+    }
   }
-  if (slots == 0) return {};
-  for (float& share : mean_shares) share /= static_cast<float>(slots);
+  if (panels == 0) return {};
+  for (float& share : mean_shares) share /= static_cast<float>(panels);
   std::vector<int> loud =
-      missing_delays(profile, 1.0 * slots * survey.sightings[0].signal.cols(), window.window(), mean_shares);
+      missing_delays(profile, 1.0 * panels * array.panel_size(), window.window(), mean_shares);
   if (loud.empty() && window.dimension() == 0)
     loud.push_back(static_cast<int>(std::ranges::max_element(profile) - profile.begin()));
   return loud;
 }
 
-// A weak cluster shows in its beam long before it shows in the sum over antennas.
-std::vector<int> faint_delays(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
-                              const DelaySubspace& window) {
+// Up to kLargestWindow bins around the first of the window's.
+std::vector<int> bins_near(const Axis& band, const DelaySubspace& window) {
+  std::vector<int> bins(std::min(band.grid_size(), kLargestWindow));
+  const int first = window.dimension() > 0 ? window.bins().front() : 0;
+  std::iota(bins.begin(), bins.end(), first - static_cast<int>(bins.size()) / 4);
+  for (int& bin : bins) bin = band.wrap_bin(bin);
+  return bins;
+}
+
+// The bins that hold any of the channel. A few slots find most, so that all need few passes.
+std::vector<int> occupied_bins(const Survey& survey, const ArrayShape& array, const BeamGrid& beams) {
   const Axis& band = survey.band;
-  std::vector<int> bins(band.grid_size()), faint;
-  std::iota(bins.begin(), bins.end(), 0);
-  Periodogram periodogram(band, beams, bins);
-  std::vector<Coverage> coverages;
-  std::vector<float> weights;
-  double panels = 0;
-  for (const Sighting& sighting : survey.sightings) {
-    const int index = coverage_for(band, window, sighting.moduli, coverages);
-    const Coverage& coverage = coverages[index];
-    if (!coverage.has_room()) continue;
-    const Matrix outside = split_signal(coverage, sighting.signal).outside;
-    const double bins_outside = 1.0 * band.grid_size() * coverage.outside_samples() / coverage.pilots;
-    for (int first = 0; first < array.antennas(); first += array.panel_size(), ++panels) {
-      const Matrix part = columns_from(outside, first, array.panel_size());
-      const Whitener whitener = whitener_of(part, coverage.outside_samples());
-      const Matrix response = times(conjugated(whitened_spectrum(band, coverage, whitener, part)),
-                                    lower_times(whitener.matrix(), beams.steering()));
-      // Each beam is measured against its own mean over the delays.
-      column_energies(response, weights);
-      for (float& weight : weights) weight = weight > 0 ? static_cast<float>(bins_outside / weight) : 0;
-      periodogram.add(response, weights);
+  const std::span<const Sighting> all = survey.sightings,
+                                  few = all.first(std::min<std::size_t>(all.size(), 2));
+  DelaySubspace found(band);
+  std::vector<int> bins;
+  for (const bool in_earnest : {false, true}) {
+    for (int round = 0; round < kMostWidenings && found.dimension() < kLargestWindow; ++round) {
+      std::optional<FaintSearch> faint;
+      if (in_earnest) faint.emplace(band, beams, bins_near(band, found));
+      const std::vector<int> loud =
+          loud_delays(band, in_earnest ? all : few, array, found, faint ? &*faint : nullptr);
+      if (faint) bins = faint->found();
+      if (loud.empty()) break;
+      found.include(band, loud, kWindowMargin);
     }
   }
-  const double chance = std::log(1.0 * band.size() * array.panel_size()) + kPlausible / 2;
-  for (const Peak& peak : periodogram.peaks(kSketchPaths, 2 * kSidelobeShare)) {
-    const double ratio = peak.height / panels;
-    if (ratio > 1 && panels * (ratio - 1 - std::log(ratio)) > chance) faint.push_back(peak.row);
-  }
-  return faint;
+  for (const int bin : found.bins()) bins.push_back(bin);
+  return bins;
 }
 
 }  // namespace
@@ -109,7 +149,7 @@ Coverage::Coverage(const Axis& band, const DelaySubspace& window, std::vector<fl
       pilots(band.size() - static_cast<int>(std::ranges::count(moduli, 0.0f))),
       subspace(moduli.empty() ? window : DelaySubspace(band)) {
   if (moduli.empty() || window.dimension() == 0) return;
-  const Matrix weighted = with_rows_scaled(evaluated(transposed(window.basis())), moduli);
+  const Matrix weighted = with_rows_scaled(copy_of(transposed(window.basis())), moduli);
   subspace.include_vectors(weighted, kPrecisionFloor / static_cast<float>(band.size()));
   subspace.project(weighted, transfer);
 }
@@ -139,14 +179,7 @@ DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const B
   const Axis& band = survey.band;
   DelaySubspace window(band);
   if (band.size() > kShortBand) {
-    DelaySubspace found(band);
-    for (int round = 0; round < kMostWidenings && found.dimension() < kLargestWindow; ++round) {
-      const std::vector<int> loud = loud_delays(survey, found);
-      if (loud.empty()) break;
-      found.include(band, loud, kWindowMargin);
-    }
-    std::vector<int> bins = faint_delays(survey, array, beams, found);
-    for (const int bin : found.bins()) bins.push_back(bin);
+    std::vector<int> bins = occupied_bins(survey, array, beams);
     for (const PathPoint& path : known)
       for (const int step : {-kWindowMargin, 0, kWindowMargin})
         bins.push_back(band.nearest_bin(path.delay) + step);

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.construction.units import Band, informative_slots, normalized, wrap
+from ckmap.construction.units import Band, informative_slots, wrap
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, Paths, Recording, limits
 from ckmap.model.checks import ComplexArray, FloatArray
 from ckmap.model.memory import CellMemory
+
+_SPEED_OF_LIGHT = 299_792_458.0
+_POSITION_ERROR = 2.0  # metres: the paper's, by which a user may have moved unreported
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ def fit_slots(
         array_counts(recording.array),
         num_paths,
         limits.MAX_TIMING_OFFSET * radians_per_second,
+        _travel_time(recording.positions.reshape(-1, 2)[marked.ravel()]) * radians_per_second,
         synchronize,
         _start(known, radians_per_second),
     )
@@ -75,15 +79,27 @@ def fit_slots(
 
 def _as_grids(recording: Recording) -> tuple[ComplexArray, ComplexArray, float]:
     """Return received and all senders' pilots with the axes of grids, and their unit of channel power."""
-    received, amplitude = normalized(recording.received)
-    pilots, pilot_amplitude = normalized(recording.pilots)
+    received, amplitude = _in_single_precision(recording.received)
+    pilots, pilot_amplitude = _in_single_precision(recording.pilots)
     senders = [pilots if recording.is_grid else pilots[:, np.newaxis]]
     if recording.interferer_pilots is not None:
-        senders.append(normalized(recording.interferer_pilots)[0])
+        senders.append(_in_single_precision(recording.interferer_pilots)[0])
     pilots = np.concatenate(senders, axis=1)
     if not recording.is_grid:
         received, pilots = received[:, np.newaxis], pilots[:, :, np.newaxis]
     return received, pilots, (amplitude / pilot_amplitude) ** 2
+
+
+def _in_single_precision(signal: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return a signal with a peak near one, and the power of two that it was divided by."""
+    parts = np.ascontiguousarray(signal).view(signal.real.dtype)
+    exponent = int(np.frexp(max(parts.max(), -parts.min()))[1])
+    return np.ldexp(parts, -exponent).astype(np.float32, copy=False).view(np.complex64), 2.0**exponent
+
+
+def _travel_time(positions: FloatArray) -> float:
+    extent = float(np.hypot(*np.ptp(positions, axis=0))) if len(positions) else 0
+    return (extent + _POSITION_ERROR) / _SPEED_OF_LIGHT
 
 
 def _start(known: Cell | None, radians_per_second: float) -> "core.Recollection | None":

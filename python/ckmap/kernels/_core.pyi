@@ -123,6 +123,7 @@ def fit_cell(
     array: tuple[int, int, int],
     most_paths: int,
     timing_range: float,
+    travel: float,
     synchronize: bool,
     known: Recollection | None,
     /,
