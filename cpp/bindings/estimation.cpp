@@ -35,11 +35,11 @@ Estimator make_estimator(const ArrayCounts& array, double spacing, const Array<s
 }
 
 CellHandle prepare(const Estimator& estimator, const Array<double>& delays, const Array<double>& frequencies,
-                   const Array<double>& powers, double diffuse_power, bool self_fitted) {
+                   const Array<double>& powers, double diffuse_power) {
   require_shape(delays, "delays", {kAny});
   require_shape(frequencies, "spatial_frequencies", {delays.size(), 2});
   require_shape(powers, "powers", {delays.size()});
-  CellDescription description{{}, diffuse_power, self_fitted};
+  CellDescription description{{}, diffuse_power};
   for (py::ssize_t l = 0; l < delays.size(); ++l)
     description.paths.push_back(
         {delays.data()[l], frequencies.data()[2 * l], frequencies.data()[2 * l + 1], powers.data()[l]});
@@ -47,40 +47,82 @@ CellHandle prepare(const Estimator& estimator, const Array<double>& delays, cons
   return {estimator.prepare(description)};
 }
 
-// Returns whether any slot was flagged, and whether all of them support the cell.
-std::pair<bool, bool> estimate(const Estimator& estimator, const CellHandle& handle,
-                               const Array<Complex>& received, const Array<Complex>& pilots,
-                               const std::vector<int>& slots, const py::array& channels,
-                               const py::array& error_variance, const py::array& flags,
-                               const std::optional<py::array>& offsets,
-                               const std::optional<py::array>& covariance) {
-  const int antennas = estimator.settings().array.antennas();
-  const SlotBatch batch = to_batch(received, pilots, std::nullopt,
-                                   static_cast<int>(estimator.settings().pilot_subcarriers.size()), antennas);
-  auto* channel_out =
-      output_of<Complex>(channels, "channels", {batch.slots, estimator.output_size(), antennas});
-  auto* variance_out = output_of<double>(error_variance, "error_variance", {batch.slots});
-  auto* flags_out = output_of<std::uint8_t>(flags, "flags", {batch.slots});
-  auto* offset_out = offsets ? output_of<double>(*offsets, "timing_offsets", {batch.slots}) : nullptr;
-  auto* covariance_out =
-      covariance ? output_of<Complex>(*covariance, "covariance", {batch.slots, antennas, antennas}) : nullptr;
-  for (const int slot : slots)
-    require_that(slot >= 0 && slot < batch.slots, "slots: expected indices within the batch");
+template <class T>
+T* optional_output_of(const std::optional<py::array>& array, const char* name,
+                      std::initializer_list<py::ssize_t> shape) {
+  return array ? output_of<T>(*array, name, shape) : nullptr;
+}
+
+// The cells that Python offers for a port, which is counted through all slots.
+std::vector<std::shared_ptr<const PreparedCell>> ask_for_cells(const py::function& alternatives,
+                                                               py::ssize_t port) {
+  py::gil_scoped_acquire locked;
+  std::vector<std::shared_ptr<const PreparedCell>> cells;
+  for (const py::handle item : alternatives(port)) cells.push_back(item.cast<const CellHandle&>().cell);
+  return cells;
+}
+
+// `cells` has one entry for each slot and port. `figures` gets power, SINR, timing offset and frequency
+// offset.
+void estimate(const Estimator& estimator, const Array<Complex>& received, const Array<Complex>& pilots,
+              const std::optional<Array<Complex>>& interferer_pilots, const Array<double>& symbol_times,
+              const Array<double>& output_times, const std::vector<const CellHandle*>& cells,
+              const py::function& alternatives, bool measure, const py::array& channels,
+              const py::array& error_variance, const py::array& flags, const py::array& figures,
+              const std::optional<py::array>& covariance, const std::optional<py::array>& block_covariance) {
+  constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
+  const int antennas = estimator.settings().array.antennas(), outputs = estimator.output_size();
+  const int subcarriers = static_cast<int>(estimator.settings().pilot_subcarriers.size());
+  require_shape(received, "received", {kAny, kAny, subcarriers, antennas});
+  const py::ssize_t slots = received.shape(0), symbols = received.shape(1),
+                    blocks = estimator.resource_blocks();
+  require_shape(pilots, "pilots", {slots, kAny, symbols, subcarriers});
+  if (interferer_pilots)
+    require_shape(*interferer_pilots, "interferer_pilots", {slots, kAny, symbols, subcarriers});
+  require_shape(symbol_times, "symbol_times", {symbols});
+  require_shape(output_times, "output_times", {kAny});
+  const py::ssize_t ports = pilots.shape(1), times = output_times.size();
+  const py::ssize_t interferers = interferer_pilots ? interferer_pilots->shape(1) : 0;
+  require_that(std::ssize(cells) == slots * ports, "cells: expected one for each slot and port");
+
+  auto* channel_out = output_of<Complex>(channels, "channels", {slots, ports, times, outputs, antennas});
+  auto* variance_out = output_of<double>(error_variance, "error_variance", {slots, ports, times});
+  auto* flags_out = output_of<std::uint8_t>(flags, "flags", {slots, ports});
+  auto* figures_out = output_of<double>(figures, "figures", {slots, ports, 4});
+  auto* band_out =
+      optional_output_of<std::complex<double>>(covariance, "covariance", {slots, antennas, antennas});
+  auto* blocks_out = optional_output_of<std::complex<double>>(block_covariance, "block_covariance",
+                                                              {slots, blocks, antennas, antennas});
+  std::vector<const PreparedCell*> reported;
+  for (const CellHandle* handle : cells) reported.push_back(handle ? handle->cell.get() : nullptr);
 
   py::gil_scoped_release unlocked;
-  bool flagged = false, supported = true;
-  for (const std::ptrdiff_t slot : slots) {
-    const SlotReport report = estimator.estimate(
-        *handle.cell, batch, static_cast<int>(slot), channel_out + slot * estimator.output_size() * antennas,
-        covariance_out ? covariance_out + slot * antennas * antennas : nullptr);
-    variance_out[slot] = report.error_variance;
-    flags_out[slot] = report.flags;
-    if (offset_out)
-      offset_out[slot] = report.timing_offset_s.value_or(std::numeric_limits<double>::quiet_NaN());
-    flagged |= report.flags != 0;
-    supported &= report.supported;
+  const py::ssize_t elements = symbols * subcarriers, square = py::ssize_t{antennas} * antennas;
+  for (py::ssize_t slot = 0; slot < slots; ++slot) {
+    const Grid grid{received.data() + slot * elements * antennas,
+                    pilots.data() + slot * ports * elements,
+                    interferers ? interferer_pilots->data() + slot * interferers * elements : nullptr,
+                    symbol_times.data(),
+                    static_cast<int>(symbols),
+                    subcarriers,
+                    antennas,
+                    static_cast<int>(ports),
+                    static_cast<int>(interferers)};
+    const PortCells own{std::span(reported).subspan(slot * ports, ports),
+                        [&](int port) { return ask_for_cells(alternatives, slot * ports + port); }};
+    const GridOutputs out{values_of(output_times),
+                          channel_out + slot * ports * times * outputs * antennas,
+                          variance_out + slot * ports * times,
+                          band_out ? band_out + slot * square : nullptr,
+                          blocks_out ? blocks_out + slot * blocks * square : nullptr,
+                          measure};
+    for (const PortReport& report : estimator.estimate_grid(grid, own, out)) {
+      *flags_out++ = report.flags;
+      for (const double figure : {report.power, report.sinr, report.timing_offset_s.value_or(kUnknown),
+                                  report.frequency_offset_hz.value_or(kUnknown)})
+        *figures_out++ = figure;
+    }
   }
-  return {flagged, supported};
 }
 
 py::tuple estimate_with_covariance(const Estimator& estimator, const CellHandle& handle,
@@ -109,6 +151,7 @@ void bind_estimation(pybind11::module_& module) {
       .def(py::init(&make_estimator), py::arg("array"), py::arg("subcarrier_spacing"),
            py::arg("pilot_subcarriers"), py::arg("output_subcarriers"), py::arg("diffuse"),
            py::arg("delay_taps"), py::arg("synchronize"), py::arg("exact") = false)
+      .def_property_readonly("resource_blocks", &Estimator::resource_blocks)
       .def("prepare", &prepare)
       .def("estimate", &estimate)
       .def("estimate_with_covariance", &estimate_with_covariance);

@@ -166,19 +166,27 @@ def estimator(call):
             continue
         count, slots = call.size(), call.pick([1, 3])
         paths = 3e-6 * call.reals(count), call.reals(count, 2), call.reals(count)
-        cells.append(call(kernel.prepare, *paths, call.number(), call.flag()))
+        cells.append(call(kernel.prepare, *paths, call.number()))
         for cell in cells:
-            inputs = call.signal(slots, len(pilots), antennas), call.signal(slots, len(pilots))
+            ports, symbols, times = (call.pick([1, 1, 2]) for _ in range(3))
+            signals = (
+                call.signal(slots, symbols, len(pilots), antennas),
+                call.signal(slots, ports, symbols, len(pilots)),
+                call.pick([None, call.signal(slots, 2, symbols, len(pilots))]),
+            )
+            clock = 1e-3 * call.reals(symbols), 1e-3 * call.reals(times)
+            reported = [call.pick([cell, cell, None]) for _ in range(slots * ports + call.errs())]
+            kind = np.float32 if call.errs() else np.complex64
             results = [
-                np.empty(
-                    call.shape(slots, len(outputs), antennas), np.float32 if call.errs() else np.complex64
-                ),
-                np.empty(call.shape(slots)),
-                np.empty(call.shape(slots), np.uint8),
-                call.pick([None, np.empty(call.shape(slots))]),
-                call.pick([None, np.empty(call.shape(slots, antennas, antennas), np.complex64)]),
+                np.empty(call.shape(slots, ports, times, len(outputs), antennas), kind),
+                np.empty(call.shape(slots, ports, times)),
+                np.empty(call.shape(slots, ports), np.uint8),
+                np.empty(call.shape(slots, ports, 4)),
+                call.pick([None, np.empty(call.shape(slots, antennas, antennas), complex)]),
+                call.pick([None, np.empty((slots, kernel.resource_blocks, antennas, antennas), complex)]),
             ]
-            call(kernel.estimate, cell, *inputs, [call.count()] if call.errs() else range(slots), *results)
+            others = [other for other in cells if other is not None]
+            call(kernel.estimate, *signals, *clock, reported, lambda _, c=others: c, call.flag(), *results)
             observed = call.signal(len(pilots), antennas)
             call(kernel.estimate_with_covariance, cell, observed, call.covariance(antennas))
 

@@ -141,10 +141,9 @@ def spoiled(array, value):
         ("received", lambda y: y[..., :8], "shape"),
         ("received", lambda y: y * 1e40, "amplitudes"),
         ("received", lambda y: "text", "numbers"),
-        ("pilots", lambda x: spoiled(x, 0), "zero"),
         ("pilots", lambda x: spoiled(x, np.nan), "NaN"),
         ("pilots", lambda x: x[:2], "shape"),
-        ("positions", lambda xy: spoiled(xy, np.nan), "NaN"),
+        ("positions", lambda xy: spoiled(xy, np.inf), "infinity"),
         ("positions", lambda xy: xy[:2], "each of the 3 slots"),
         ("positions", lambda xy: xy[:, :1], "shape"),
     ],
@@ -171,6 +170,17 @@ def test_bad_input_names_its_cause(scene, method, name, spoil, cause):
 def test_bad_options_are_refused_by_name(scene, options):
     with pytest.raises(ckmap.InputError, match=f"^{next(iter(options))}"):
         ckmap.ChannelEstimator(scene.true_map(), **options)
+
+
+def test_mmse_irc_refuses_what_only_the_default_can_use(scene):
+    slots = scene.record(3)
+    estimate = ckmap.ChannelEstimator(scene.true_map(), "mmse-irc").estimate
+    with pytest.raises(ckmap.InputError, match=r"^pilots: .*zero"):
+        estimate(slots.received, spoiled(slots.pilots, 0), slots.positions)
+    with pytest.raises(ckmap.InputError, match=r"^positions: .*NaN"):
+        estimate(slots.received, slots.pilots, spoiled(slots.positions, np.nan))
+    with pytest.raises(ckmap.InputError, match=r"^interferer_pilots: .*'auto'"):
+        estimate(slots.received, slots.pilots, slots.positions, interferer_pilots=slots.pilots[:, None])
 
 
 def test_mmse_irc_refuses_an_unmapped_position(scene, run):

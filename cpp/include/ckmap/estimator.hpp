@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -46,14 +47,15 @@ struct EstimatorSettings {
   Method method = Method::automatic;
   CovarianceRule covariance_rule = CovarianceRule::subspace;
   bool synchronize = false;  ///< search each slot's timing offset, up to a microsecond either way
-  float truncation = 1e-7f;  ///< the share of a path's energy that may lie outside the cell's delay subspace
+  float truncation = 1e-7f;  ///< for MMSE-IRC: the share of a path's energy that may lie outside its subspace
 };
 
 /// Bits of SlotReport::flags, with the values of Python's ckmap.SlotFlag.
 namespace slot_flag {
 inline constexpr std::uint8_t kMapMismatch = 2, kUnsynchronized = 8, kTimingUnresolved = 16, kNoSignal = 32,
                               kDeadAntenna = 64, kPilotCollision = 128;
-}
+inline constexpr std::uint8_t kUnmapped = 1, kNeighbourCell = 4;
+}  // namespace slot_flag
 
 struct SlotReport {
   double error_variance = 0;              ///< per entry of the estimate
@@ -65,6 +67,32 @@ struct SlotReport {
 /// What depends only on a cell and the settings. Immutable, so threads may share it.
 class PreparedCell;
 
+/// Which cells a grid's ports may be in. All must have been prepared by the estimator that gets them.
+struct PortCells {
+  std::span<const PreparedCell* const> reported;  ///< per port; null for a position in no cell
+  /// Other cells to try for a port. It may be empty, and is called only if the reported cell does not serve.
+  std::function<std::vector<std::shared_ptr<const PreparedCell>>(int port)> alternatives = {};
+};
+
+/// Where a grid's results go. Covariances are E[y y^H] of the interference plus noise in the received signal.
+struct GridOutputs {
+  std::span<const double> times_s;             ///< at which to estimate; later than the pilots, to predict
+  Complex* channels = nullptr;                 ///< [port, time, output subcarrier, antenna]
+  double* error_variances = nullptr;           ///< [port, time], per entry of the estimate
+  std::complex<double>* covariance = nullptr;  ///< [antenna, antenna] over the band, unless null
+  std::complex<double>* block_covariances = nullptr;  ///< [resource block, antenna, antenna], unless null
+  bool measure = true;  ///< false saves the time for each port's SINR and, without `synchronize`, its timing
+};
+
+struct PortReport {
+  double power = 0;  ///< of an entry of its channel, in the units of received / pilots
+  double sinr =
+      0;  ///< on its pilots, at one antenna: its power over the disturbance's, without the other ports
+  std::optional<double> timing_offset_s;      ///< against the cell's paths; positive is late
+  std::optional<double> frequency_offset_hz;  ///< with its mean Doppler shift; it takes two symbols
+  std::uint8_t flags = 0;
+};
+
 /// All methods are const and thread-safe. Bad input throws std::invalid_argument.
 class Estimator {
  public:
@@ -72,14 +100,22 @@ class Estimator {
 
   const EstimatorSettings& settings() const;
   int output_size() const;
+  /// Of 12 subcarriers each, counted from the lowest of the pilots and the outputs.
+  int resource_blocks() const;
 
   std::shared_ptr<const PreparedCell> prepare(const CellDescription& cell) const;
 
   /// Estimates slot `index` of the batch with a cell that this estimator has prepared. Writes `channel`
   /// [output subcarrier, antenna] and, unless null, `covariance` [antenna, antenna]: E[y y^H] of the
-  /// interference plus noise in the received signal.
+  /// interference plus noise in the received signal. With the automatic method this is the smallest grid: the
+  /// batch's interferers are cancelled, and a slot that the cell does not describe is estimated without it.
   SlotReport estimate(const PreparedCell& cell, const SlotBatch& batch, int index, Complex* channel,
                       Complex* covariance = nullptr) const;
+
+  /// Estimates all ports of a grid on the settings' pilot subcarriers together. It needs the automatic
+  /// method.
+  std::vector<PortReport> estimate_grid(const Grid& grid, const PortCells& cells,
+                                        const GridOutputs& outputs) const;
 
   /// The MMSE-IRC estimate of `observed` = received / pilots, for a known covariance of its disturbance.
   /// Returns the posterior variance per entry.

@@ -4,12 +4,18 @@
 #include <algorithm>
 #include <complex>
 #include <cstddef>
-#include <new>
 #include <vector>
 
 namespace ckmap {
 
 using Complex = std::complex<float>;
+
+/// Storage that a thread keeps between calls, aligned for any vector. A function can then return a new matrix
+/// at no more cost than writing into an old one.
+namespace workspace {
+void* take(std::size_t bytes);
+void give_back(void* storage, std::size_t bytes) noexcept;
+}  // namespace workspace
 
 /// Single precision, row-major, each row a real plane followed by an imaginary plane, so that complex
 /// arithmetic needs no shuffles. Planes are padded with zeros to whole vectors of the widest instruction set.
@@ -72,12 +78,12 @@ class Matrix {
   template <class T>
   struct VectorAligned {
     using value_type = T;
-    static constexpr std::align_val_t kAlignment{kPadding * sizeof(float)};
     VectorAligned() = default;
     template <class U>
     VectorAligned(const VectorAligned<U>&) {}
-    T* allocate(std::size_t count) { return static_cast<T*>(::operator new(count * sizeof(T), kAlignment)); }
-    void deallocate(T* pointer, std::size_t) { ::operator delete(pointer, kAlignment); }
+    T* allocate(std::size_t count) { return static_cast<T*>(workspace::take(count * sizeof(T))); }
+    void deallocate(T* pointer, std::size_t count) { workspace::give_back(pointer, count * sizeof(T)); }
+    void construct(T*) {}  // a new entry has no value, as `reshape` says
     bool operator==(const VectorAligned&) const { return true; }
   };
 

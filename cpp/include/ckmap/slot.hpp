@@ -21,4 +21,14 @@ struct SlotBatch {
   }
 };
 
+/// One slot's resource grid after the FFT, as borrowed contiguous arrays. Pilots are zero where a port sends
+/// none. An element on which no port has a pilot may hold anything, and is not read.
+struct Grid {
+  const Complex* received = nullptr;           ///< [symbol, subcarrier, antenna]
+  const Complex* pilots = nullptr;             ///< [port, symbol, subcarrier]
+  const Complex* interferer_pilots = nullptr;  ///< [interferer, symbol, subcarrier]
+  const double* symbol_times_s = nullptr;      ///< [symbol]
+  int symbols = 0, subcarriers = 0, antennas = 0, ports = 0, interferers = 0;
+};
+
 }  // namespace ckmap

@@ -1,204 +1,128 @@
 #include "ckmap/estimator.hpp"
 
+#include <cfloat>
 #include <cmath>
 #include <stdexcept>
 
-#include "estimation/shifted_copy.hpp"
-#include "estimation/slot_solver.hpp"
-#include "linalg/linalg.hpp"
+#include "estimation/mmse_irc.hpp"
+#include "estimation/outputs.hpp"
 
 namespace ckmap {
 namespace {
 
-// The default method's decisions about one slot.
-class AdaptiveSolve {
- public:
-  AdaptiveSolve(const PreparedCell& cell, std::span<const Complex> pilots, Slot& slot, SlotSolver& solver)
-      : cell_(cell), pilots_(pilots), slot_(slot), solver_(solver) {}
+void require(bool holds, const char* message) {
+  if (!holds) throw std::invalid_argument(message);
+}
 
-  void run() {
-    if (cell_.context->settings.synchronize) {
-      if (!synchronize()) report.flags |= slot_flag::kTimingUnresolved;
-      solve();
-    } else {
-      solve();
-      if (mismatched() && !cell_.points.empty()) retry_with_offset();
-    }
-    // Another cell's paths can fit by chance once shifted, so a slot that needed the shift stays in doubt.
-    const bool doubtful = mismatched() || (report.flags & slot_flag::kUnsynchronized);
-    if (doubtful) report.flags |= slot_flag::kMapMismatch;
-    report.supported = !doubtful && solver_.fit().signal - solver_.fit().unexplained > solver_.fit().doubt;
-  }
+void require_own(const PreparedCell& cell, const Estimator::Context& context) {
+  require(cell.context.get() == &context, "cell: expected one that this estimator prepared");
+}
 
-  SlotReport report;
-  std::optional<double> offset;  // that has been removed from the slot
+void require_size(const Estimator::Context& context, int subcarriers, int antennas) {
+  require(subcarriers == context.pilot_axis.size() && antennas == context.settings.array.antennas(),
+          "received: expected the subcarriers and antennas of the estimator's settings");
+}
 
- private:
-  bool mismatched() const {
-    const auto [signal, unexplained, doubt] = solver_.fit();
-    const double tolerated = std::min(0.08 + 5.0 * cell_.diffuse_share, 0.7);
-    return unexplained > doubt && unexplained > tolerated * signal;
-  }
+bool are_times(std::span<const double> seconds) {
+  constexpr double kFarthest = 1e12;  // leaves room for any clock's epoch, and none for an overflow
+  return !seconds.empty() &&
+         std::ranges::all_of(seconds, [](double time) { return std::abs(time) < kFarthest; });
+}
 
-  void solve_with(const PreparedCell& cell) {
-    solver_.split(cell, slot_);
-    solver_.estimate_disturbance();
-    solver_.solve_paths_and_diffuse();
-  }
-
-  void solve() {
-    solve_with(cell_);
-    if (solver_.mark_deaf_antennas(slot_.dead)) solve_with(cell_);
-    if (!solver_.has_missing_delays()) return;
-    const bool fits = !mismatched() && solver_.fit().signal > solver_.fit().doubt;
-    if (fits && !cell_.description.self_fitted && remove_shifted_copy(cell_, pilots_, slot_.channel))
-      report.flags |= slot_flag::kPilotCollision;
-    DelaySubspace grown = cell_.subspace;
-    grow_to_fit(cell_.context->band, {&slot_, 1}, grown);
-    widened_.emplace(cell_.context, cell_.description, grown.bins());
-    solve_with(*widened_);
-  }
-
-  void advance(double by) {
-    delay_rows(cell_.context->band.positions(), -by, slot_.channel);
-    offset = offset.value_or(0) + by;
-  }
-
-  bool synchronize() {
-    constexpr double kRangeSeconds = 1e-6;
-    if (cell_.points.empty()) return false;
-    solver_.split(cell_, slot_);
-    const double range = std::min(kRangeSeconds / cell_.context->seconds_per_radian, kTwoPi / 4);
-    advance(solver_.search_offset(range, true).offset);
-    solver_.split(cell_, slot_);
-    solver_.estimate_disturbance();
-    const TimingEstimate fine = solver_.search_offset(cell_.context->band.resolution(), false);
-    advance(fine.resolved ? fine.offset : -*offset);
-    if (!fine.resolved) offset.reset();
-    return fine.resolved;
-  }
-
-  void retry_with_offset() {
-    const Slot original = slot_;
-    if (synchronize()) {
-      solve();
-      if (!mismatched()) {
-        report.flags |= slot_flag::kUnsynchronized;
-        return;
-      }
-    }
-    slot_ = original;
-    offset.reset();
-    solve();
-  }
-
-  const PreparedCell& cell_;
-  std::span<const Complex> pilots_;
-  Slot& slot_;
-  SlotSolver& solver_;
-  std::optional<PreparedCell> widened_;
-};
-
-void require_own(const PreparedCell& cell, const Estimator::Context& context, int subcarriers, int antennas) {
-  if (cell.context.get() != &context)
-    throw std::invalid_argument("cell: expected one that this estimator prepared");
-  if (subcarriers != context.band.size() || antennas != context.settings.array.antennas())
-    throw std::invalid_argument(
-        "received: expected the subcarriers and antennas of the estimator's settings");
+void narrow(std::span<const std::complex<double>> covariance, Complex* target) {
+  const double level =
+      std::abs(*std::ranges::max_element(covariance, {}, [](auto entry) { return entry.real(); }));
+  require(level == 0 || (level < FLT_MAX && level > FLT_MIN / FLT_EPSILON),
+          "covariance: its level does not fit into single precision; scale the signal, or use estimate_grid");
+  std::ranges::transform(covariance, target, [](auto entry) { return Complex(entry); });
 }
 
 }  // namespace
-
-Estimator::Context::Context(EstimatorSettings chosen)
-    : settings(std::move(chosen)), band(settings.pilot_subcarriers) {
-  settings.array.validate();
-  seconds_per_radian = 1 / (kTwoPi * static_cast<double>(band.stride()) * settings.subcarrier_spacing_hz);
-  if (!(seconds_per_radian > 0) || !std::isfinite(seconds_per_radian))
-    throw std::invalid_argument("subcarrier_spacing: expected a finite number above zero");
-  if (settings.synchronize && settings.method != Method::automatic)
-    throw std::invalid_argument("synchronize: expected the automatic method; MMSE-IRC has no timing search");
-  if (settings.covariance_rule != CovarianceRule::subspace && settings.method != Method::mmse_irc)
-    throw std::invalid_argument("covariance_rule: the delay-tap rule belongs to MMSE-IRC");
-  if (settings.output_subcarriers == settings.pilot_subcarriers) settings.output_subcarriers.clear();
-  for (const std::int64_t index : interpolates() ? settings.output_subcarriers : settings.pilot_subcarriers)
-    output_positions.push_back(band.position_of(index));
-}
 
 Estimator::Estimator(EstimatorSettings settings) : context_(std::make_shared<Context>(std::move(settings))) {}
 
 const EstimatorSettings& Estimator::settings() const { return context_->settings; }
 
-int Estimator::output_size() const { return static_cast<int>(context_->output_positions.size()); }
+int Estimator::output_size() const { return static_cast<int>(context_->output_rows.size()); }
+
+int Estimator::resource_blocks() const { return context_->band.resource_blocks(); }
 
 std::shared_ptr<const PreparedCell> Estimator::prepare(const CellDescription& cell) const {
   return std::make_shared<PreparedCell>(context_, cell);
 }
 
+std::vector<PortReport> Estimator::estimate_grid(const Grid& grid, const PortCells& cells,
+                                                 const GridOutputs& outputs) const {
+  require_size(*context_, grid.subcarriers, grid.antennas);
+  require(grid.ports > 0 && std::ssize(cells.reported) == grid.ports,
+          "cells: expected one for each of at least one port");
+  require(grid.symbols > 0 && grid.symbol_times_s &&
+              are_times({grid.symbol_times_s, static_cast<std::size_t>(grid.symbols)}),
+          "symbol_times: expected finite seconds, one for each of at least one symbol");
+  require(are_times(outputs.times_s), "output_times: expected at least one, in finite seconds");
+  require(grid.interferers == 0 || (grid.interferers > 0 && grid.interferer_pilots),
+          "interferer_pilots: expected some for each interferer");
+  for (const PreparedCell* cell : cells.reported)
+    if (cell) require_own(*cell, *context_);
+
+  if (settings().method == Method::mmse_irc) {
+    require(grid.ports == 1 && grid.symbols == 1 && outputs.times_s.size() == 1 && cells.reported[0] &&
+                !outputs.block_covariances,
+            "method: MMSE-IRC estimates one port in a cell of the map, on one symbol");
+    const SlotBatch batch{grid.received, grid.pilots, nullptr, 1, grid.subcarriers, grid.antennas};
+    const SlotReport report =
+        estimate_mmse_irc(*cells.reported[0], batch, 0, outputs.channels, outputs.covariance);
+    *outputs.error_variances = report.error_variance;
+    std::vector<PortReport> reports(1);
+    reports[0].flags = report.flags;
+    return reports;
+  }
+
+  Observation observation = observe(grid, context_->band, context_->pilot_rows);
+  if (observation.unit == 0) return write_silence(*context_, cells, outputs);
+  for (int port = 0; port < grid.ports; ++port)
+    if (sends(observation.pilots[port])) require_representable(observation.channel_unit(port));
+  const Explanation explanation = explain(context_, observation, cells);
+  return write_outputs(*context_, observation, explanation, cells, outputs);
+}
+
 SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch, int index, Complex* channel,
                                Complex* covariance) const {
-  constexpr double kWidestScale = 1e30;
-  require_own(cell, *context_, batch.subcarriers, batch.antennas);
-  if (index < 0 || index >= batch.slots)
-    throw std::invalid_argument("slot: expected an index within the batch");
-  thread_local Slot slot;
-  thread_local SlotSolver solver;
-  thread_local Matrix result;
-  slot.load(batch, index);
-  if (slot.unit == 0) {
-    std::fill_n(channel, std::ptrdiff_t{output_size()} * batch.antennas, 0);
-    if (covariance) std::fill_n(covariance, batch.antennas * batch.antennas, 0);
-    const std::uint8_t timing = settings().synchronize ? slot_flag::kTimingUnresolved : 0;
-    return {cell.total_power, std::nullopt, static_cast<std::uint8_t>(slot_flag::kNoSignal | timing)};
-  }
-  if (slot.unit > kWidestScale || slot.unit < 1 / kWidestScale)
-    throw std::invalid_argument("received: expected received / pilots between 1e-30 and 1e30 in magnitude");
-
-  AdaptiveSolve adaptive(cell, {batch.pilots_in(index), static_cast<std::size_t>(batch.subcarriers)}, slot,
-                         solver);
-  if (settings().method == Method::automatic) {
-    adaptive.run();
-  } else {
-    if (!solver.split_and_estimate_quickly(cell, slot)) {
-      solver.split(cell, slot);
-      solver.estimate_disturbance();
-    }
-    solver.solve_paths();
-    if (cell.points.empty()) adaptive.report.flags |= slot_flag::kMapMismatch;
-  }
-  SlotReport& report = adaptive.report;
-  solver.synthesize(result);
-  if (adaptive.offset) {
-    delay_rows(context_->output_positions, *adaptive.offset, result);
-    report.timing_offset_s = *adaptive.offset * context_->seconds_per_radian;
-  }
-  result.store(channel, static_cast<float>(slot.unit));
-  report.error_variance = solver.error_variance() * slot.unit * slot.unit;
-  if (!slot.dead.empty()) report.flags |= slot_flag::kDeadAntenna;
-  if (covariance) {
-    // In two steps, since the square of a scale can leave single precision where the result does not.
-    const auto amplitude = static_cast<float>(slot.unit * std::sqrt(slot.pilot_power));
-    solver.disturbance_covariance(result);
-    scale(result, amplitude);
-    result.store(covariance, amplitude);
-  }
+  require_size(*context_, batch.subcarriers, batch.antennas);
+  require(index >= 0 && index < batch.slots, "slot: expected an index within the batch");
+  const double time = 0;
+  const int listed = batch.interferer_pilots ? batch.interferers : 0;
+  const Grid grid{batch.received_in(index),
+                  batch.pilots_in(index),
+                  listed ? batch.interferer_pilots_in(index, 0) : nullptr,
+                  &time,
+                  1,
+                  batch.subcarriers,
+                  batch.antennas,
+                  1,
+                  listed};
+  const PreparedCell* const reported = &cell;
+  std::vector<std::complex<double>> wide(covariance ? batch.antennas * batch.antennas : 0);
+  SlotReport report;
+  const GridOutputs outputs{{&time, 1}, channel, &report.error_variance, covariance ? wide.data() : nullptr,
+                            nullptr,    false};
+  const PortReport port = estimate_grid(grid, {{&reported, 1}}, outputs).front();
+  if (covariance) narrow(wide, covariance);
+  report.timing_offset_s = port.timing_offset_s;
+  report.flags = port.flags;
+  report.supported = !(port.flags & (slot_flag::kMapMismatch | slot_flag::kNoSignal)) &&
+                     port.power > 2 * report.error_variance;
   return report;
 }
 
 double Estimator::estimate_with_covariance(const PreparedCell& cell, const Matrix& observed,
                                            const Matrix& covariance, Matrix& channel) const {
-  require_own(cell, *context_, observed.rows(), observed.cols());
-  if (settings().method != Method::mmse_irc || covariance.rows() != observed.cols() ||
-      covariance.cols() != observed.cols())
-    throw std::invalid_argument("covariance: expected [antenna, antenna], and the MMSE-IRC method");
-  Slot slot;
-  slot.channel = observed;
-  slot.unit = 1;
-  SlotSolver solver;
-  solver.split(cell, slot);
-  solver.whitener().assume(covariance);
-  solver.solve_paths();
-  solver.synthesize(channel);
-  return solver.posterior_variance();
+  require_own(cell, *context_);
+  require_size(*context_, observed.rows(), observed.cols());
+  require(settings().method == Method::mmse_irc && covariance.rows() == observed.cols() &&
+              covariance.cols() == observed.cols(),
+          "covariance: expected [antenna, antenna], and the MMSE-IRC method");
+  return mmse_irc_with_covariance(cell, observed, covariance, channel);
 }
 
 }  // namespace ckmap

@@ -56,6 +56,7 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
   whiteness_ = spread > chance ? static_cast<float>(chance / spread) : 1;
   const float shrinkage = std::min(whiteness_, kMostShrinkage);
   const float noise = live.empty() ? floor : std::min(noise_floor(samples, floor, live), mean);
+  noise_ = std::max(noise, floor);
   const float relative_load = shrinkage / (1 - shrinkage) + static_cast<float>(2 * count / samples);
   // Loading lifts the noise subspace; this brings it back to its measured level.
   const float level = noise + shrinkage * (mean - noise), share = 1 / (1 + relative_load);
@@ -82,11 +83,13 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
   scale(matrix_, static_cast<float>(1 / std::sqrt(unseen)));
 }
 
-void Whitener::assume(const Matrix& covariance) {
+void Whitener::assume(const Matrix& covariance, const std::vector<bool>& dead) {
   assign(covariance, covariance_);
   assign(covariance, factor_);
   if (!cholesky(factor_)) throw std::domain_error("covariance: expected a positive definite matrix");
   invert_cholesky(factor_, matrix_);
+  for (int m = 0; m < static_cast<int>(dead.size()); ++m)
+    if (dead[m]) matrix_.set(m, m, 0);
 }
 
 void Whitener::apply(const Matrix& samples, Matrix& whitened) const {

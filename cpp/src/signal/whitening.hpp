@@ -17,7 +17,7 @@ class Whitener {
   /// their deep nulls. No variance falls below `floor`. Antennas marked in `dead`, if given, get no weight.
   void estimate(const Matrix& scatter, double samples, float floor, const std::vector<bool>& dead = {});
   /// Takes Q as given. Throws std::domain_error unless it is positive definite.
-  void assume(const Matrix& covariance);
+  void assume(const Matrix& covariance, const std::vector<bool>& dead = {});
 
   /// Upper triangle of Q.
   const Matrix& covariance() const { return covariance_; }
@@ -27,6 +27,8 @@ class Whitener {
   const Matrix& factor() const { return factor_; }
   /// 1 when the samples' departure from white noise is no more than chance, near 0 under strong interference.
   float whiteness() const { return whiteness_; }
+  /// The white noise that lies under the interference, where Q was estimated.
+  float noise() const { return noise_; }
   /// Whitens each row of `samples`.
   void apply(const Matrix& samples, Matrix& whitened) const;
 
@@ -34,7 +36,7 @@ class Whitener {
   float noise_floor(double samples, float floor, const std::vector<int>& live);
 
   Matrix covariance_, factor_, matrix_;
-  float whiteness_ = 1;
+  float whiteness_ = 1, noise_ = 0;
 };
 
 }  // namespace ckmap

@@ -1,128 +1,116 @@
-"""The slots of one call, in the form that the kernel reads and writes."""
+"""The slots of one call, passed to the kernel in pieces, so that no copy grows with their number."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from ckmap.kernels.loader import core
-from ckmap.model import Estimates, InputError, checks
-from ckmap.model.checks import ComplexArray
-from ckmap.model.grid import CellIndex, cell_indices_of
+from ckmap.estimation.cell_cache import Carrier
+from ckmap.estimation.places import Places
+from ckmap.estimation.threads import run_jobs
+from ckmap.model import GridEstimates, InputError, limits
+from ckmap.model.checks import ComplexArray, FloatArray
 
-_SINGLE_RANGE = (1e-30, 1e30)
-_FEW_SLOTS = 32
 _SINGLE = np.dtype(np.complex64)
+_SINGLE_RANGE = (1e-30, 1e30)
+_PIECE_SAMPLES = 2**19
+_PIECE_PORTS = 256  # each holds on to a prepared cell
+_PIECES_PER_THREAD = 16  # so that a thread that is held up does not hold up the call
 
 
+@dataclass(slots=True)
 class Batch:
-    """Contiguous single-precision inputs, and the estimates that are filled in slot by slot."""
+    """Checked shapes, in any numeric type and layout.
 
-    __slots__ = ("estimates", "pilots", "received")
+    Attributes:
+        received: [slot, symbol, subcarrier, antenna].
+        pilots: [slot, port, symbol, subcarrier].
+        interferer_pilots: [slot, interferer, symbol, subcarrier].
+        positions: [slot, port, 2].
+    """
 
-    def __init__(
-        self, received: ComplexArray, pilots: ComplexArray, outputs: int, *, timing: bool, covariance: bool
-    ) -> None:
-        slots, _, antennas = received.shape
-        self.received = received
-        self.pilots = pilots
-        self.estimates = Estimates(
-            np.empty((slots, outputs, antennas), np.complex64),
-            np.empty(slots),
-            np.zeros(slots, np.uint8),
-            np.empty(slots) if timing else None,
-            np.empty((slots, antennas, antennas), np.complex64) if covariance else None,
+    received: NDArray[Any]
+    pilots: NDArray[Any]
+    interferer_pilots: NDArray[Any] | None
+    positions: NDArray[Any]
+    symbol_times: FloatArray
+    output_times: FloatArray
+
+
+def estimate_batch(
+    batch: Batch, carrier: Carrier, places: Places, threads: int, *, as_grid: bool, with_covariance: bool
+) -> GridEstimates:
+    """Estimate all slots. Only `as_grid` are timing and the blocks' covariances measured as well."""
+    slots, ports = batch.pilots.shape[:2]
+    antennas, times = batch.received.shape[3], len(batch.output_times)
+    shape = slots, ports, times, len(carrier.outputs), antennas
+    if slots * ports * times > 1:
+        limits.check_signal_size(slots * ports * times, shape[3], antennas, "estimates")
+    dtype = _precision_of(batch.received)
+    channels, variances = np.empty(shape, dtype), np.empty(shape[:3])
+    flags, figures = np.empty(shape[:2], np.uint8), np.empty((slots, ports, 4))
+    of_band = of_blocks = None
+    if with_covariance:
+        of_band = np.empty((slots, antennas, antennas), complex)
+    if with_covariance and as_grid:
+        of_blocks = np.empty((slots, carrier.kernel.resource_blocks, antennas, antennas), complex)
+
+    def estimate_piece(piece: slice) -> None:
+        listed, positions = batch.interferer_pilots, batch.positions[piece].reshape(-1, 2).tolist()
+        target = channels[piece] if dtype == _SINGLE else np.empty(channels[piece].shape, _SINGLE)
+        carrier.kernel.estimate(
+            _in_single_precision(batch.received[piece], "received"),
+            _in_single_precision(batch.pilots[piece], "pilots"),
+            None if listed is None else _in_single_precision(listed[piece], "interferer_pilots"),
+            batch.symbol_times,
+            batch.output_times,
+            [places.reported(carrier, position) for position in positions],
+            lambda port: places.alternatives(carrier, positions[port]),
+            as_grid,
+            target,
+            variances[piece],
+            flags[piece],
+            figures[piece],
+            None if of_band is None else of_band[piece],
+            None if of_blocks is None else of_blocks[piece],
         )
+        if dtype != _SINGLE:
+            channels[piece] = target
 
-    def estimate(
-        self, kernel: core.Estimator, cell: core.PreparedCell, slots: list[int]
-    ) -> tuple[bool, bool]:
-        """Estimate some slots with one cell. Returns whether any was flagged, and whether all support it."""
-        out = self.estimates
-        return kernel.estimate(
-            cell,
-            self.received,
-            self.pilots,
-            slots,
-            out.channels,
-            out.error_variance,
-            out.flags,
-            out.timing_offsets,
-            out.interference_covariance,
-        )
+    size = min(_PIECE_SAMPLES // max(batch.received[0].size, channels[0].size), _PIECE_PORTS // ports)
+    size = max(size if threads == 1 else min(size, slots // (threads * _PIECES_PER_THREAD)), 1)
+    run_jobs(estimate_piece, [slice(first, first + size) for first in range(0, slots, size)], threads)
 
-    def trial(self, slot: int) -> Batch:
-        """Return a batch of one of these slots, with estimates of its own."""
-        out = self.estimates
-        return Batch(
-            self.received[slot : slot + 1],
-            self.pilots[slot : slot + 1],
-            out.channels.shape[1],
-            timing=out.timing_offsets is not None,
-            covariance=out.interference_covariance is not None,
-        )
-
-    def adopt(self, slot: int, trial: Batch) -> None:
-        """Take over the estimates of a trial."""
-        for name in Estimates.__slots__:
-            if (values := getattr(self.estimates, name)) is not None:
-                values[slot] = getattr(trial.estimates, name)[0]
+    powers, ratios, timing, frequency = figures.transpose(2, 0, 1)
+    if as_grid:
+        with np.errstate(divide="ignore"):
+            ratios = 10 * np.log10(ratios)
+    covariances = (_narrowed(covariance, dtype) for covariance in (of_band, of_blocks))
+    return GridEstimates(channels, variances, flags, powers, ratios, timing, frequency, *covariances)
 
 
-def _as_complex(value: ArrayLike, name: str) -> ComplexArray:
-    if type(value) is np.ndarray and value.dtype is _SINGLE and value.flags.aligned:
-        return value
-    return checks.as_complex_array(value, name, finite=False)
+def _precision_of(signal: NDArray[Any]) -> np.dtype[Any]:
+    return _SINGLE if signal.dtype == _SINGLE else np.result_type(signal.dtype, _SINGLE).newbyteorder("=")
 
 
-def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> ComplexArray:
-    """Return [slot, subcarrier, antenna]. The kernel finds NaN and infinity as it reads."""
-    received = _as_complex(value, "received")
-    if received.shape[-2:] != (subcarriers, antennas) or received.ndim > 3:
-        raise InputError(
-            f"received: expected shape [slot, subcarrier, antenna] = [any, {subcarriers}, {antennas}] for "
-            f"the map's array and the pilot_subcarriers, got {received.shape}"
-        )
-    if not received.size:
-        raise InputError("received: expected at least one slot, got none")
-    return received if received.ndim == 3 else received[None]
-
-
-def as_pilots(value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
-    """Return [slot, subcarrier]. The kernel finds zeros, NaN and infinity as it reads."""
-    pilots = _as_complex(value, "pilots")
-    if pilots.shape == shape:
-        return pilots
-    return pilots[None] if (1, *pilots.shape) == shape else checks.as_pilots(pilots, shape[0], shape[1])
-
-
-def in_single_precision(signal: ComplexArray, name: str) -> ComplexArray:
-    """Return the signal as contiguous complex64, which must be able to hold it."""
-    if signal.itemsize == _SINGLE.itemsize:
-        return np.ascontiguousarray(signal)
-    parts = np.ascontiguousarray(signal).view(np.float64)
-    peak = max(parts.max(), -parts.min())
+def _in_single_precision(signal: NDArray[Any], name: str) -> ComplexArray:
+    if signal.dtype == _SINGLE and signal.flags.aligned:
+        return signal  # the binding makes it contiguous
+    parts = np.array(signal, complex, order="C").view(np.float64)
+    peak = max(np.fmax.reduce(parts, None), -np.fmin.reduce(parts, None))
     if 0 < peak < _SINGLE_RANGE[0] or _SINGLE_RANGE[1] < peak < math.inf:
         raise InputError(f"{name}: expected amplitudes between 1e-30 and 1e30, got up to {peak:.3g}")
-    return parts.astype(np.float32).view(np.complex64)
+    return parts.astype(np.float32).view(_SINGLE)
 
 
-def cells_of(value: ArrayLike, slots: int, cell_size: float) -> list[CellIndex]:
-    """Return the grid index of each slot's position. One position may stand for all slots."""
-    if slots <= _FEW_SLOTS and type(value) is np.ndarray and value.dtype == np.float64:
-        # Simulators call slot by slot, and NumPy's general route would take a fifth of such a call.
-        shape, reach = value.shape, 1e15 * cell_size
-        points = value.tolist() if shape == (slots, 2) else [value.tolist()] * slots if shape == (2,) else []
-        indices = [
-            (math.floor(x / cell_size), math.floor(y / cell_size))
-            for x, y in points
-            if abs(x) + abs(y) < reach
-        ]
-        if len(indices) == slots:
-            return indices
-    positions = checks.as_positions(value, "positions")
-    if len(positions) != slots and np.ndim(value) != 1:
-        raise InputError(f"positions: expected one for each of the {slots} slots, got {len(positions)}")
-    return [(ix, iy) for ix, iy in cell_indices_of(positions, cell_size).tolist()] * (slots // len(positions))
+def _narrowed(covariance: ComplexArray | None, dtype: np.dtype[Any]) -> ComplexArray | None:
+    """A square can leave single precision where the signal does not. The covariance then stays wide."""
+    if covariance is None or dtype != _SINGLE:
+        return covariance
+    levels = np.diagonal(covariance, axis1=-2, axis2=-1).real
+    fits = (levels == 0) | ((levels > _SINGLE_RANGE[0]) & (levels < _SINGLE_RANGE[1]))
+    return covariance.astype(_SINGLE) if fits.all() else covariance

@@ -1,23 +1,25 @@
-"""What depends only on the map, computed once for each cell and kept within a memory bound."""
+"""What depends only on the map and the subcarriers, computed once and kept within a memory bound."""
 
 from collections import OrderedDict
 from contextlib import suppress
+from dataclasses import dataclass
 
-from ckmap.construction.symptoms import touches_aliases
-from ckmap.construction.units import Band
 from ckmap.kernels.loader import core
-from ckmap.model import Cell, MapData
+from ckmap.model import MapData
+from ckmap.model.aliases import touches_aliases
+from ckmap.model.checks import IntArray
 
-_MEMORY_BOUND = 256 * 2**20  # bytes: about 1,300 cells of the paper's size
+_MEMORY_BOUND = 256 * 2**20  # bytes: about 2,500 cells of the paper's size
 _FEWEST_CELLS = 4
 
 
-def prepare(kernel: core.Estimator, cell: Cell, *, self_fitted: bool = False) -> core.PreparedCell:
-    """Return a cell as the kernel takes it."""
-    paths = cell.paths
-    return kernel.prepare(
-        paths.delays, paths.spatial_frequencies, paths.powers, cell.diffuse_power, self_fitted
-    )
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """A kernel, and the subcarriers on which it takes pilots and gives estimates."""
+
+    kernel: core.Estimator
+    pilots: IntArray
+    outputs: IntArray
 
 
 class CellCache:
@@ -27,26 +29,30 @@ class CellCache:
     race can do is prepare a cell twice.
     """
 
-    def __init__(self, kernel: core.Estimator, channel_map: MapData, band: Band) -> None:
+    def __init__(self, channel_map: MapData) -> None:
         self.revision = channel_map.revision
         self.found_aliases = False  # a cell was prepared whose paths the pilots' comb cannot keep apart
-        self._kernel = kernel
-        self._band = band
         self._map = channel_map
-        self._cells: OrderedDict[int, core.PreparedCell] = OrderedDict()
+        self._cells: OrderedDict[tuple[Carrier, int], core.PreparedCell] = OrderedDict()
         self._largest = 1
 
     def __len__(self) -> int:
         return len(self._cells)
 
-    def __getitem__(self, row: int) -> core.PreparedCell:
+    def get(self, carrier: Carrier, row: int) -> core.PreparedCell:
+        """Return the cell in a row of the map, as the carrier's kernel takes it."""
+        key = carrier, row
         try:
-            self._cells.move_to_end(row)
-            return self._cells[row]
+            self._cells.move_to_end(key)
+            return self._cells[key]
         except KeyError:
             stored = self._map.cell(row)
-        self.found_aliases |= touches_aliases(stored.paths, self._band)
-        cell = self._cells[row] = prepare(self._kernel, stored)
+        paths = stored.paths
+        self.found_aliases |= touches_aliases(paths, carrier.pilots, self._map.subcarrier_spacing)
+        cell = carrier.kernel.prepare(
+            paths.delays, paths.spatial_frequencies, paths.powers, stored.diffuse_power
+        )
+        self._cells[key] = cell
         self._largest = max(self._largest, cell.bytes)
         with suppress(KeyError):
             while len(self._cells) > max(_MEMORY_BOUND // self._largest, _FEWEST_CELLS):

@@ -1,30 +1,35 @@
-"""The channel estimator: groups slots by cell and hands each group to the kernel."""
+"""The channel estimator: checks a call, finds each port's cells and hands the slots to the kernel."""
 
 import warnings
-from functools import partial
+from collections import OrderedDict
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckmap.construction.units import Band
-from ckmap.estimation.batch import Batch, as_pilots, as_received, cells_of, in_single_precision
-from ckmap.estimation.cell_cache import CellCache
-from ckmap.estimation.fallback import Fallback
-from ckmap.estimation.threads import run_jobs
+from ckmap.estimation import arguments
+from ckmap.estimation.batch import Batch, estimate_batch
+from ckmap.estimation.cell_cache import Carrier, CellCache
+from ckmap.estimation.places import Places
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
-from ckmap.model import CkmapWarning, Estimates, InputError, MapData, SlotFlag, checks, limits
-from ckmap.model.grid import CellIndex
+from ckmap.model import CkmapWarning, Estimates, GridEstimates, InputError, MapData, SlotFlag, checks, limits
+from ckmap.model.checks import IntArray
+from ckmap.model.resource_grid import as_symbol_times, consecutive_symbol_times
 
 METHODS = ("auto", "mmse-irc")
 COVARIANCE_RULES = ("subspace", "delay-taps")
 
 _MAX_THREADS = 1024
-_SHARES_PER_THREAD = 16  # so that a thread that is held up does not hold up the call
+_KEPT_ALLOCATIONS = 64
+_NOW = np.zeros(1)
 
 _ALIASES_WARNING = "the delay ambiguity of the pilot comb touches the map's paths: use a denser comb"
-_TIMING_WARNING = "some slots look unsynchronized (see flags): estimate with synchronize=True (--synchronize)"
+_TIMING_WARNING = (
+    "some slots look unsynchronized (see flags): "
+    "estimate with synchronize=True (--synchronize) and method 'auto'"
+)
 
 
 class ChannelEstimator:
@@ -34,18 +39,17 @@ class ChannelEstimator:
 
     Args:
         channel_map: from `build_map` or `load_map`.
-        method: "auto" adds a diffuse part to the map's paths, and falls back on neighbouring cells or on
-            no map. "mmse-irc" is the paper's estimator, which stays in the span of the cell's paths.
+        method: "auto" nulls interference block by block, adds a diffuse part to the map's paths, and falls
+            back on other cells or on no map. "mmse-irc" is the paper's estimator, which stays in the span
+            of the cell's paths.
         threads: how many slots are estimated at once.
         synchronize: search each slot's timing offset, up to 1 microsecond either way ("auto" only).
             The estimate includes the offset, as the equaliser needs it.
-        output_subcarriers: indices to estimate the channel on. Default: those of the pilots.
-        pilot_subcarriers: indices of the pilots. Default: those that the map was learned from.
+        output_subcarriers: indices on which `estimate` gives the channel. Default: those of the pilots.
+        pilot_subcarriers: indices of its pilots. Default: those that the map was learned from.
         covariance_rule: where "mmse-irc" samples the interference: outside the user's delay "subspace", or on
             the paper's quiet "delay-taps".
     """
-
-    _cells: CellCache
 
     def __init__(
         self,
@@ -81,14 +85,25 @@ class ChannelEstimator:
         self._start_kernels()
 
     def estimate(
-        self, received: ArrayLike, pilots: ArrayLike, positions: ArrayLike, *, return_covariance: bool = False
+        self,
+        received: ArrayLike,
+        pilots: ArrayLike,
+        positions: ArrayLike | None = None,
+        *,
+        interferer_pilots: ArrayLike | None = None,
+        return_covariance: bool = False,
     ) -> Estimates:
-        """Estimate a batch of slots, from any cells.
+        """Estimate a batch of one-symbol slots, each of one user in any cell.
+
+        The model is received = pilots * channel + interference + noise.
 
         Args:
             received: [slot, subcarrier, antenna], or one slot as [subcarrier, antenna].
-            pilots: [slot, subcarrier], or [subcarrier] when every slot has the same.
-            positions: [slot, 2 or 3] metres, or one position for all slots.
+            pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. They may have any
+                modulus, and with "auto" also be zero.
+            positions: [slot, 2 or 3] metres, or one position for all slots. None or NaN where unknown.
+            interferer_pilots: [slot, interferer, subcarrier] or [interferer, subcarrier] of transmitters to
+                cancel, whether or not they are active ("auto" only).
             return_covariance: also return each slot's covariance of interference plus noise.
 
         Returns:
@@ -97,48 +112,90 @@ class ChannelEstimator:
         Raises:
             UnmappedPositionError: with "mmse-irc", for a position in no cell of the map.
         """
-        signal = as_received(received, len(self._pilots), self._antennas)
+        count = len(self._pilots)
+        signal = arguments.as_received(received, count, self._map.array.num_antennas)
         slots = len(signal)
-        if slots > 1:
-            limits.check_signal_size(slots, len(self._outputs), self._antennas, "estimates")
-        indices = cells_of(positions, slots, self._map.cell_size)
+        own = arguments.per_slot(pilots, "pilots", slots, subcarrier=count)
+        listed = arguments.as_interferer_pilots(interferer_pilots, slots, subcarrier=count)
+        if listed is not None and self._method != "auto":
+            raise InputError(f"interferer_pilots: expected method 'auto', got {self._method!r}")
         batch = Batch(
-            in_single_precision(signal, "received"),
-            in_single_precision(as_pilots(pilots, signal.shape[:2]), "pilots"),
-            len(self._outputs),
-            timing=self._synchronize,
-            covariance=return_covariance,
+            signal[:, None],
+            own[:, None, None],
+            None if listed is None else listed[:, :, None],
+            arguments.as_positions(positions, slots)[:, None],
+            _NOW,
+            _NOW,
         )
-        if self._cells.revision != self._map.revision:
-            self._empty_cache()
-        groups: dict[int, list[int]] = {}
-        for slot, index in enumerate(indices):
-            groups.setdefault(self._map.row_of(index), []).append(slot)
-        unmapped = groups.pop(-1, [])
-        if unmapped and self._method != "auto":
-            self._map.paths_at(checks.as_positions(positions, "positions")[unmapped[0]])  # raises
+        found = self._estimate(batch, self._carrier, as_grid=False, with_covariance=return_covariance)
+        return Estimates(
+            found.channels[:, 0, 0],
+            found.error_variance[:, 0, 0],
+            found.flags[:, 0],
+            found.timing_offsets[:, 0].copy() if self._synchronize else None,
+            found.interference_covariance,
+        )
 
-        try:
-            if self._estimate_groups(batch, groups) or unmapped:
-                self._follow_up(batch, indices, unmapped)
-        except ValueError as error:
-            # The kernel knows that a value is bad; these checks know where.
-            checks.check_finite(signal, "received")
-            checks.as_pilots(pilots, slots, len(self._pilots))
-            if isinstance(error, InputError):
-                raise
-            raise InputError(str(error)) from None
-        if self._cells.found_aliases:
-            self._cells.found_aliases = False
-            warnings.warn(_ALIASES_WARNING, CkmapWarning, stacklevel=2)
-        return (
-            batch.estimates
-            if signal.itemsize == batch.received.itemsize
-            else _in_double_precision(batch.estimates)
+    def estimate_grid(
+        self,
+        received: ArrayLike,
+        pilots: ArrayLike,
+        positions: ArrayLike | None = None,
+        *,
+        subcarriers: ArrayLike | None = None,
+        symbol_times: ArrayLike | None = None,
+        output_times: ArrayLike | None = None,
+        interferer_pilots: ArrayLike | None = None,
+        return_covariance: bool = False,
+    ) -> GridEstimates:
+        """Estimate all ports of a batch of resource grids, whatever their pilots' pattern ("auto" only).
+
+        The model is received = sum over ports of pilots * channel + interference + noise. An element on which
+        no port has a pilot may hold data, and is ignored. Each port's Doppler spectrum is learned
+        from the slot.
+
+        Args:
+            received: [slot, symbol, subcarrier, antenna], after the FFT.
+            pilots: [slot, port, symbol, subcarrier], zero where a port sends none. Without the slot axis,
+                every slot has the same.
+            positions: [slot, port, 2 or 3] metres, or the same for all slots. None or NaN where unknown.
+            subcarriers: [subcarrier] indices of the grid, by default 0 to N - 1. All are estimated.
+            symbol_times: [symbol] seconds, by default consecutive symbols with the normal cyclic prefix.
+            output_times: [time] seconds to estimate at, by default `symbol_times`. Later ones are
+                predictions.
+            interferer_pilots: [slot, interferer, symbol, subcarrier] of transmitters to cancel.
+            return_covariance: also return the covariance of interference plus noise, for the band and for
+                each resource block.
+        """
+        if self._method != "auto":
+            raise InputError(f"method: expected 'auto' for a grid, got {self._method!r}")
+        signal = arguments.as_received_grid(received, self._map.array.num_antennas)
+        slots, symbols, count, _ = signal.shape
+        own = arguments.per_slot(pilots, "pilots", slots, port=None, symbol=symbols, subcarrier=count)
+        ports = own.shape[1]
+        if not ports:
+            raise InputError(f"pilots: expected at least one port, got shape {own.shape}")
+        limits.check_limit(ports, limits.MAX_PORTS, "pilots", "ports")
+        indices = checks.as_subcarriers(range(count) if subcarriers is None else subcarriers, "subcarriers")
+        if len(indices) != count:
+            raise InputError(f"subcarriers: expected one for each of received's {count}, got {len(indices)}")
+        times = consecutive_symbol_times(symbols, self._map.subcarrier_spacing)
+        if symbol_times is not None:
+            times = as_symbol_times(symbol_times, symbols)
+        batch = Batch(
+            signal,
+            own,
+            arguments.as_interferer_pilots(interferer_pilots, slots, symbol=symbols, subcarrier=count),
+            arguments.as_positions(positions, slots, port=ports),
+            times,
+            times if output_times is None else arguments.as_times(output_times, "output_times"),
+        )
+        return self._estimate(
+            batch, self._allocation(indices), as_grid=True, with_covariance=return_covariance
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        compiled = ("_kernel", "_untimed_kernel", "_cells")
+        compiled = ("_carrier", "_allocations", "_cells")
         return {name: value for name, value in vars(self).items() if name not in compiled}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -146,58 +203,60 @@ class ChannelEstimator:
         self._start_kernels()
 
     def _start_kernels(self) -> None:
-        kernel = partial(
-            core.Estimator,
-            array_counts(self._map.array),
-            self._map.subcarrier_spacing,
-            self._pilots,
-            self._outputs,
-            self._method == "auto",
-            self._rule == "delay-taps",
-        )
-        self._antennas = self._map.array.num_antennas
-        self._untimed_kernel = kernel(False)
-        self._kernel = kernel(True) if self._synchronize else self._untimed_kernel
-        self._empty_cache()
+        self._carrier = self._new_carrier(self._pilots, self._outputs)
+        self._allocations: OrderedDict[bytes, Carrier] = OrderedDict()
+        self._cells = CellCache(self._map)
 
-    def _empty_cache(self) -> None:
-        self._cells = CellCache(self._kernel, self._map, Band(self._pilots, self._map.subcarrier_spacing))
+    def _new_carrier(self, pilots: IntArray, outputs: IntArray) -> Carrier:
+        options = self._method == "auto", self._rule == "delay-taps", self._synchronize
+        array, spacing = array_counts(self._map.array), self._map.subcarrier_spacing
+        return Carrier(core.Estimator(array, spacing, pilots, outputs, *options), pilots, outputs)
 
-    def _estimate_groups(self, batch: Batch, groups: dict[int, list[int]]) -> bool:
-        """Estimate each row's slots with that cell of the map. Returns whether any slot was flagged."""
-        kernel, cells = self._kernel, self._cells
-        if self._threads == 1:
-            flagged = False
-            for row, own in groups.items():
-                flagged |= batch.estimate(kernel, cells[row], own)[0]
-            return flagged
-        size = -(-len(batch.received) // (self._threads * _SHARES_PER_THREAD))
-        shares = [(row, own[i : i + size]) for row, own in groups.items() for i in range(0, len(own), size)]
-        return any(
-            run_jobs(
-                lambda share: batch.estimate(kernel, cells[share[0]], share[1])[0], shares, self._threads
+    def _allocation(self, subcarriers: IntArray) -> Carrier:
+        # Paths do not depend on where a band lies, so allocations of one shape share their prepared cells.
+        relative = subcarriers - subcarriers.min()
+        if (carrier := self._allocations.get(key := relative.tobytes())) is None:
+            carrier = self._allocations[key] = self._new_carrier(relative, relative)
+            with suppress(KeyError):
+                while len(self._allocations) > _KEPT_ALLOCATIONS:
+                    self._allocations.popitem(last=False)
+        return carrier
+
+    def _estimate(
+        self, batch: Batch, carrier: Carrier, *, as_grid: bool, with_covariance: bool
+    ) -> GridEstimates:
+        if self._cells.revision != self._map.revision:
+            self._cells = CellCache(self._map)
+        cells = self._cells
+        places = Places(self._map, cells, required=self._method != "auto")
+        try:
+            found = estimate_batch(
+                batch, carrier, places, self._threads, as_grid=as_grid, with_covariance=with_covariance
             )
-        )
-
-    def _follow_up(self, batch: Batch, indices: list[CellIndex], unmapped: list[int]) -> None:
-        """Rescue the slots that their cell did not serve, and warn about what an option would mend."""
-        if self._method != "auto":
-            return
-        flags = batch.estimates.flags
-        mismatched = np.flatnonzero(flags & SlotFlag.MAP_MISMATCH.value).tolist()
-        fallback = Fallback(self._map, self._cells, self._kernel, self._untimed_kernel, self._pilots)
-        run_jobs(
-            lambda job: fallback.rescue(batch, job[0], indices[job[0]], mapped=job[1]),
-            [(slot, False) for slot in unmapped] + [(slot, True) for slot in mismatched],
-            self._threads,
-        )
-        # An outdated map fits the odd slot once shifted; timing offsets explain most mismatches.
-        if 2 * np.count_nonzero(flags & SlotFlag.UNSYNCHRONIZED.value) > len(mismatched):
+        except InputError:
+            raise
+        except ValueError as error:
+            _name_the_bad_value(batch, as_grid=as_grid)
+            raise InputError(str(error)) from None
+        if cells.found_aliases:
+            cells.found_aliases = False
+            warnings.warn(_ALIASES_WARNING, CkmapWarning, stacklevel=3)
+        if found.flags.any() and _timing_explains_most(found):
             warnings.warn(_TIMING_WARNING, CkmapWarning, stacklevel=3)
+        return found
 
 
-def _in_double_precision(estimates: Estimates) -> Estimates:
-    estimates.channels = estimates.channels.astype(np.complex128)
-    if estimates.interference_covariance is not None:
-        estimates.interference_covariance = estimates.interference_covariance.astype(np.complex128)
-    return estimates
+def _timing_explains_most(found: GridEstimates) -> bool:
+    """An outdated map fits the odd slot once shifted, which is no reason for a warning."""
+    shifted = np.count_nonzero(found.flags & SlotFlag.UNSYNCHRONIZED.value)
+    return bool(2 * shifted > np.count_nonzero(found.flags & SlotFlag.MAP_MISMATCH.value))
+
+
+def _name_the_bad_value(batch: Batch, *, as_grid: bool) -> None:
+    """The kernel knows that a value is bad; these checks know where."""
+    read = np.asarray(batch.pilots.any(axis=1))
+    signals = {"pilots": batch.pilots, "received": np.where(read[..., None], batch.received, 0)}
+    if not as_grid:
+        signals = {"pilots": batch.pilots[:, 0, 0], "received": signals["received"][:, 0]}
+    for name, signal in signals.items():
+        checks.check_finite(signal, name)

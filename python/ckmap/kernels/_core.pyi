@@ -1,6 +1,6 @@
 """The compiled module, which is the same for every instruction set. The C++ headers document it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -151,22 +151,28 @@ class Estimator:
         spatial_frequencies: ArrayLike,
         powers: ArrayLike,
         diffuse_power: float,
-        self_fitted: bool,
         /,
     ) -> PreparedCell: ...
+    @property
+    def resource_blocks(self) -> int: ...
     def estimate(
         self,
-        cell: PreparedCell,
         received: ArrayLike,
         pilots: ArrayLike,
-        slots: Sequence[int],
+        interferer_pilots: ArrayLike | None,
+        symbol_times: ArrayLike,
+        output_times: ArrayLike,
+        cells: Sequence[PreparedCell | None],
+        alternatives: Callable[[int], Sequence[PreparedCell]],
+        measure: bool,
         channels: NDArray[Any],
         error_variance: NDArray[Any],
         flags: NDArray[Any],
-        timing_offsets: NDArray[Any] | None,
+        figures: NDArray[Any],
         covariance: NDArray[Any] | None,
+        block_covariance: NDArray[Any] | None,
         /,
-    ) -> tuple[bool, bool]: ...
+    ) -> None: ...
     def estimate_with_covariance(
         self, cell: PreparedCell, observed: ArrayLike, covariance: ArrayLike, /
     ) -> tuple[NDArray[np.complex64], float]: ...

@@ -3,7 +3,7 @@
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell, CellFlag
 from ckmap.model.errors import CkmapWarning, FileFormatError, InputError, UnmappedPositionError
-from ckmap.model.estimates import Estimates, SlotFlag
+from ckmap.model.estimates import Estimates, GridEstimates, SlotFlag
 from ckmap.model.map_data import MapData
 from ckmap.model.paths import Paths
 from ckmap.model.recording import Recording
@@ -15,6 +15,7 @@ __all__ = [
     "CkmapWarning",
     "Estimates",
     "FileFormatError",
+    "GridEstimates",
     "InputError",
     "MapData",
     "Paths",

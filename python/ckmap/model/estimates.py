@@ -17,7 +17,7 @@ class SlotFlag(IntFlag):
     NEIGHBOUR_CELL = 4  # the paths of a neighbouring cell were used
     UNSYNCHRONIZED = 8  # the slot seems to have a timing offset
     TIMING_UNRESOLVED = 16  # its timing offset could not be estimated
-    NO_SIGNAL = 32  # nothing was received
+    NO_SIGNAL = 32  # nothing was received, or nothing of this user
     DEAD_ANTENNA = 64  # some antenna received nothing
     PILOT_COLLISION = 128  # an interferer seems to use the user's own pilot sequence
 
@@ -39,3 +39,36 @@ class Estimates:
     flags: NDArray[np.uint8]
     timing_offsets: FloatArray | None = None
     interference_covariance: ComplexArray | None = None
+
+
+@dataclass(slots=True, eq=False)
+class GridEstimates:
+    """Every port's channel on a resource grid, with what a scheduler and an equaliser need.
+
+    Covariances are E[y y^H] of the interference plus noise in the received signal, without the ports.
+
+    Attributes:
+        channels: [slot, port, time, subcarrier, antenna], at the output times.
+        error_variance: [slot, port, time] expected squared error of one entry of `channels`.
+        flags: [slot, port] bits of `SlotFlag`.
+        powers: [slot, port] mean power of an entry of the channel. Zero where NO_SIGNAL is set.
+        sinr_db: [slot, port] at one antenna, on the port's pilots and at their level. Other ports do not
+            count as interference.
+        timing_offsets: [slot, port] seconds by which the port is later than its cell's paths. NaN if they do
+            not stand out.
+        frequency_offsets: [slot, port] hertz: the carrier's offset plus the mean Doppler shift. NaN for a
+            port with pilots on one symbol only.
+        interference_covariance: [slot, antenna, antenna] over the band. None unless requested.
+        block_covariance: [slot, block, antenna, antenna] for each 12 subcarriers from the lowest. None unless
+            requested.
+    """
+
+    channels: ComplexArray
+    error_variance: FloatArray
+    flags: NDArray[np.uint8]
+    powers: FloatArray
+    sinr_db: FloatArray
+    timing_offsets: FloatArray
+    frequency_offsets: FloatArray
+    interference_covariance: ComplexArray | None = None
+    block_covariance: ComplexArray | None = None

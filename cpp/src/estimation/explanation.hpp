@@ -1,0 +1,34 @@
+// Which prior explains each port of a slot: its own cell, another cell, its cell at another time, or no cell.
+#pragma once
+
+#include "estimation/prepared_cell.hpp"
+#include "inference/fit.hpp"
+
+namespace ckmap {
+
+struct PortChoice {
+  const PreparedCell* cell = nullptr;
+  std::shared_ptr<const PreparedCell> owner = {};  // of a cell that the caller did not report
+  bool synchronize = false;
+  std::uint8_t flags = 0;
+};
+
+struct Explanation {
+  /// Of an entry of a port's estimate at the pilots' times, in the observation's units, by its sources.
+  struct Errors {
+    double inflation;  // of the paths' posterior variance
+    double unmodelled;
+  };
+  Errors errors_of(int port) const;
+
+  std::vector<PortChoice> choices;  // per port
+  std::vector<PortPrior> priors;    // then the interferers'
+  SlotFit fit;
+  double inflation = 1;
+};
+
+/// Something must have been received. An interferer that it discovers is added to the observation.
+Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Observation& observation,
+                    const PortCells& cells);
+
+}  // namespace ckmap

@@ -1,0 +1,132 @@
+// On one subcarrier an interferer has one direction, which turns slowly with frequency. Each block nulls only
+// the few directions that its own neighbourhood shows.
+#include <cmath>
+
+#include "inference/disturbance.hpp"
+#include "inference/evidence.hpp"
+#include "linalg/rows.hpp"
+#include "linalg/values.hpp"
+
+namespace ckmap {
+namespace {
+
+// The band's covariance with its interference turned down to what the blocks' own directions will miss.
+Whitener shared_shape(const Disturbance& wideband) {
+  const float noise = wideband.shape.noise();
+  const Matrix& covariance = wideband.shape.covariance();
+  const auto colour = static_cast<float>(std::sqrt(energy(plus_identity(-1, 1 / noise * covariance))));
+  const float share =
+      std::min(tuning::kSharedShare + tuning::kSharedLevel / (tuning::kSharedLevel + colour), 1.0f);
+  Whitener shape;
+  shape.assume(plus_identity((1 - share) * noise, share * covariance), wideband.dead);
+  return shape;
+}
+
+struct Neighbourhood {
+  int samples = 0;
+  double level = 0, freedom = 0;  // of what the directions leave, and how many values say so
+};
+
+// Appends the directions that stand above the largest that noise would give, with their energy in the
+// samples.
+Neighbourhood find_directions(const Matrix& samples, int live_antennas, Block& block, Matrix& directions) {
+  const int count = samples.rows();
+  const int most = std::min({tuning::kMostDirections, live_antennas - 1, (count - 1) / 2});
+  const auto freedom = [&](int rank) { return 1.0 * (count - rank) * (live_antennas - rank); };
+  Deflation deflation(samples);
+  double left = deflation.energy_left();
+  block.first_direction = directions.rows();
+  for (int rank = 0; rank < most && left > 0; ++rank) {
+    const double edge = std::pow(std::sqrt(count - rank) + std::sqrt(live_antennas - rank), 2);
+    const double strongest = deflation.find();
+    if (!(strongest > edge * (left - strongest) / freedom(rank + 1))) break;
+    deflation.remove();
+    left = deflation.energy_left();
+    directions.reshape(directions.rows() + 1, directions.cols());
+    directions.set_row(block.first_direction + block.directions++, deflation.pattern(), 0);
+  }
+  return {count, left / freedom(block.directions), freedom(block.directions)};
+}
+
+// Blocks share the typical level unless their own is decisively another.
+void set_levels(const std::vector<Neighbourhood>& found, double inflation, float least,
+                std::vector<Block>& blocks) {
+  std::vector<float> levels;
+  for (const Neighbourhood& near : found) levels.push_back(std::max(static_cast<float>(near.level), least));
+  const float typical = quantile(levels, 0.5);
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    const bool own = evidence_of_level(levels[b] / typical, found[b].freedom) > tuning::kDecisive;
+    blocks[b].level = static_cast<float>(inflation) * (own ? levels[b] : typical);
+  }
+}
+
+// The part of each direction that lies where the band as a whole has only noise.
+Matrix noise_in(const Matrix& directions, const Whitener& shape, const Whitener& wideband) {
+  const Matrix to_wideband = lower_product(wideband.matrix(), evaluated(adjoint(shape.factor())));
+  return directions * evaluated(conjugated(whole(gram_of(to_wideband))));
+}
+
+// Sherman and Morrison, one v at a time: (I + sum v v^H / variance)^-1 = I - sum u u^H.
+void invert_in_place(float variance, Block& block, Matrix& directions) {
+  double suppression = 1;
+  for (int k = 0; k < block.directions; ++k) {
+    const int place = block.first_direction + k;
+    Matrix unexplained = rows_of(directions, place, 1);
+    project_out(directions, block.first_direction, k, unexplained, 0, 1);
+    const float total = variance + std::max(row_dot(directions, place, unexplained, 0).real(), 0.0f);
+    directions.set_row(place, 1 / std::sqrt(total) * std::move(unexplained), 0);
+    suppression *= variance / total;
+  }
+  block.log_suppression = static_cast<float>(std::log(suppression));
+}
+
+}  // namespace
+
+Disturbance block_disturbance(const Observation& observation, const Residual& residual,
+                              const Disturbance& wideband, int block_elements) {
+  const int elements = observation.elements(), antennas = observation.antennas(),
+            live = wideband.live_antennas;
+  Disturbance result{shared_shape(wideband),
+                     wideband.dead,
+                     live,
+                     wideband.weights,
+                     divide_into_blocks(observation, block_elements),
+                     Matrix()};
+  result.directions.reshape(static_cast<int>(result.blocks.size()) * tuning::kMostDirections, antennas);
+  result.directions.resize_rows(0);
+
+  const Matrix samples = with_scaled_rows(roots_of(result.weights), whitened(result, residual.signal));
+  std::vector<Neighbourhood> found;
+  for (Block& block : result.blocks) {
+    const int own = block.end - block.first;
+    const int per_subcarrier = observation.starts[observation.rows[block.first] + 1] - block.first;
+    const int margin = std::max(tuning::kBlockMargin, per_subcarrier);
+    const int count = std::min(std::max(own + 2 * margin, tuning::kBlockElements), elements);
+    const int first = std::clamp(block.first - (count - own) / 2, 0, elements - count);
+    found.push_back(find_directions(rows_of(samples, first, count), live, block, result.directions));
+  }
+
+  const double entries = 1.0 * elements * live;
+  const float least = kLeastDisturbance * observation.power / wideband.shape.noise();
+  set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
+
+  const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
+  for (std::size_t b = 0; b < found.size(); ++b) {
+    Block& block = result.blocks[b];
+    const auto samples_near = static_cast<float>(found[b].samples);
+    for (int k = block.first_direction; k < block.first_direction + block.directions; ++k) {
+      // A strong direction is accurate as it is, and its null has to be deep.
+      const float strength = row_dot(result.directions, k, result.directions, k).real() / block.level;
+      const float doubt = 1 / (1 + strength / (samples_near * static_cast<float>(live * kResourceBlock)));
+      add_row(-tuning::kDenoising * doubt, noise, k, result.directions, k);
+    }
+    invert_in_place(block.level * samples_near / tuning::kNullDepth, block, result.directions);
+    // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974).
+    const float leverage = static_cast<float>(block.directions) / samples_near;
+    block.level /= 1 - leverage;
+    result.leverage += leverage * static_cast<float>(block.end - block.first) / static_cast<float>(elements);
+  }
+  return result;
+}
+
+}  // namespace ckmap

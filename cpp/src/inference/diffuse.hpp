@@ -1,0 +1,52 @@
+// What a port's paths do not describe. On each segment of the band it is Gaussian, with a covariance that is
+// a delay profile times a spatial one.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "inference/disturbance.hpp"
+#include "inference/path_set.hpp"
+
+namespace ckmap {
+
+/// Diffuse power around a delay, in radians per subcarrier.
+struct Echo {
+  double delay;
+  float power;
+};
+
+/// Half a segment's resolution, in radians per subcarrier.
+double delay_bin(const Segment& segment);
+
+/// Diffuse energy gathers around the paths, but more evenly than their powers.
+std::vector<Echo> echoes_around(const PathSet& paths, float power);
+/// V [direction, row of the segment], where V^T conj(V) is the covariance of the blurred echoes. Without an
+/// echo it has no rows.
+Matrix delay_root(const Segment& segment, std::span<const Echo> echoes);
+/// [antenna, antenna] of unit mean power: the paths' directions, blurred.
+Matrix spatial_spread(const PathSet& paths);
+/// The same from channels [row of the band, antenna], or the identity if there are none.
+Matrix spatial_spread(std::span<const Matrix> channels, int antennas);
+
+struct DiffusePrior {
+  std::vector<Matrix> delay_roots;  // per segment
+  Matrix spatial;
+  float least_scale = 0;  // the data may scale the prior up at will, and down to this
+};
+
+struct DiffusePosterior {
+  std::vector<Matrix> channels;  // per mode, [row of the band, antenna]
+  std::vector<double> error_variances;
+  Matrix transmission;  // [element, antenna]
+  double freedom = 0;
+};
+
+/// Learns the variances from `signal` [element, antenna], and applies their Wiener filter. `modes` are the
+/// port's pilots for each mode of its fading, and the disturbance must be the same in all blocks but for its
+/// level.
+DiffusePosterior solve_diffuse(const Observation& observation, const Matrix& signal,
+                               std::span<const Pilots> modes, const DiffusePrior& prior,
+                               const Disturbance& wideband);
+
+}  // namespace ckmap

@@ -1,0 +1,148 @@
+#include "inference/echoes.hpp"
+
+#include <cmath>
+#include <numeric>
+
+#include "inference/evidence.hpp"
+#include "linalg/values.hpp"
+
+namespace ckmap {
+namespace {
+
+double delay_of_bin(const Axis& axis, int bin) {
+  return axis.grid_frequency(bin) / static_cast<double>(axis.stride());
+}
+
+double energy_on(const Observation& observation, const Segment& segment, const Pilots& pilots,
+                 std::span<const float> weights) {
+  double total = 0;
+  for (int r = observation.starts[segment.first]; r < observation.starts[segment.first + segment.axis.size()];
+       ++r)
+    total += weights[r] * std::norm(pilots[r]);
+  return total;
+}
+
+// The height that the disturbance alone is decisively unlikely to reach anywhere in a profile. Its bins are
+// sums of powers, whose cube roots are nearly normal whatever the rank. Level and spread are read from the
+// lower half, where there are no echoes.
+struct Background {
+  Background(const std::vector<float>& profile, int antennas) : level(quantile(profile, 0.5)) {
+    constexpr double kOneDeviationBelow = 0.159;
+    const double centre = std::cbrt(level);
+    const double spread = std::max(centre - std::cbrt(quantile(profile, kOneDeviationBelow)),
+                                   centre / (3 * std::sqrt(antennas)));
+    const double deviations = std::sqrt(2 * (tuning::kDecisive + std::log(profile.size())));
+    ceiling = static_cast<float>(std::pow(centre + deviations * spread, 3));
+  }
+  float level, ceiling;
+};
+
+// Says for a delay whether the same energy has a likelier owner.
+class Rivals {
+ public:
+  Rivals(const Observation& observation, const Segment& segment, std::span<const Sender> senders, int index)
+      : segment_(segment), senders_(senders), index_(index) {
+    for (const Sender& other : senders)
+      shifts_.push_back(coherent_shifts(observation, segment, *senders[index].pilots, *other.pilots));
+  }
+
+  bool claim(double delay) const {
+    const double own = place(senders_[index_], segment_, delay).distance;
+    for (int other = 0; other < std::ssize(senders_); ++other) {
+      for (const double shift : shifts_[other]) {
+        const double theirs = place(senders_[other], segment_, delay - shift).distance;
+        if (theirs < own || (theirs == own && other < index_)) return true;
+      }
+    }
+    return false;
+  }
+
+ private:
+  const Segment& segment_;
+  std::span<const Sender> senders_;
+  int index_;
+  std::vector<std::vector<double>> shifts_;
+};
+
+std::vector<float> summed_profile(std::span<const Matrix> spectra) {
+  std::vector<float> profile = energies_by_row(spectra.front());
+  for (const Matrix& spectrum : spectra.subspan(1))
+    std::ranges::transform(profile, energies_by_row(spectrum), profile.begin(), std::plus());
+  return profile;
+}
+
+}  // namespace
+
+Placement place(const Sender& sender, const Segment& segment, double delay) {
+  const double period = kTwoPi / static_cast<double>(segment.axis.stride());
+  Placement best{INFINITY, delay};
+  for (const double expected : sender.delays) {
+    const double late = delay - expected - period * std::floor((delay - expected) / period);
+    const double early = tuning::kLateOverEarly * (period - late);
+    if (std::min(late, early) < best.distance)
+      best = {std::min(late, early), expected + (late <= early ? late : late - period)};
+  }
+  return best;
+}
+
+std::vector<double> coherent_shifts(const Observation& observation, const Segment& segment,
+                                    const Pilots& left, const Pilots& right) {
+  const std::vector<float> ones(observation.elements(), 1);
+  const std::vector<Complex> products = pilot_products(observation, left, right, ones);
+  Matrix column, spectrum;
+  column.load(products.data() + segment.first, segment.axis.size(), 1);
+  segment.axis.analyze(column, spectrum);
+  const std::vector<float> overlaps = energies_by_row(spectrum);
+  const double least = std::pow(tuning::kCoherent, 2) * energy_on(observation, segment, left, ones) *
+                       energy_on(observation, segment, right, ones);
+  std::vector<double> shifts;
+  for (int bin = 0; bin < std::ssize(overlaps); ++bin)
+    if (overlaps[bin] > least && overlaps[bin] >= overlaps[segment.axis.wrap_bin(bin - 1)] &&
+        overlaps[bin] >= overlaps[segment.axis.wrap_bin(bin + 1)])
+      shifts.push_back(delay_of_bin(segment.axis, bin));
+  return shifts;
+}
+
+std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const Matrix& white_residual,
+                                           const Disturbance& wideband, std::span<const Sender> senders,
+                                           int index, bool insist) {
+  const Sender& sender = senders[index];
+  std::vector<Matrix> sums, spectra(sender.modes.size());
+  const std::vector<float> precisions = wideband.precisions();
+  for (const Pilots& pilots : sender.modes)
+    sums.push_back(matched(observation, weighted(pilots, precisions), white_residual));
+
+  std::vector<std::vector<Echo>> found;
+  for (const Segment& segment : observation.band->segments) {
+    std::vector<Echo>& echoes = found.emplace_back();
+    const Axis& axis = segment.axis;
+    for (std::size_t j = 0; j < sums.size(); ++j)
+      axis.analyze(rows_of(sums[j], segment.first, axis.size()), spectra[j]);
+    const std::vector<float> profile = summed_profile(spectra);
+    const Background background(profile, wideband.live_antennas);
+    if (!(std::ranges::max(profile) > (insist ? 0 : background.ceiling))) continue;
+
+    // Powers are those of the channel itself, before whitening.
+    for (Matrix& spectrum : spectra) spectrum = spectrum * evaluated(conjugated(wideband.shape.factor()));
+    const std::vector<float> energies = summed_profile(spectra);
+    double gain = 0;
+    for (const Pilots& pilots : sender.modes)
+      gain += observation.antennas() * std::pow(energy_on(observation, segment, pilots, precisions), 2);
+
+    std::vector<int> bins(profile.size());
+    std::iota(bins.begin(), bins.end(), 0);
+    std::ranges::stable_sort(bins, std::greater(), [&](int bin) { return profile[bin]; });
+    const float sidelobes = background.level + tuning::kSidelobe * (profile[bins[0]] - background.level);
+    const Rivals rivals(observation, segment, senders, index);
+    for (const int bin : bins) {
+      if (profile[bin] <= std::max(background.ceiling, sidelobes) && !(insist && echoes.empty())) break;
+      if (rivals.claim(delay_of_bin(axis, bin)) || !(profile[bin] > 0)) continue;
+      const double excess = std::max<double>(1 - background.level / profile[bin], tuning::kSidelobe);
+      echoes.push_back({place(sender, segment, delay_of_bin(axis, bin)).delay,
+                        static_cast<float>(energies[bin] * excess / gain)});
+    }
+  }
+  return found;
+}
+
+}  // namespace ckmap

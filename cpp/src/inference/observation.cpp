@@ -1,0 +1,144 @@
+#include "inference/observation.hpp"
+
+#include <bit>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+#include <string>
+
+#include "linalg/rows.hpp"
+#include "linalg/values.hpp"
+
+namespace ckmap {
+namespace {
+
+// The largest magnitude of any real or imaginary part. As integers, NaN and infinity sort above all numbers.
+std::int32_t largest_bits(const Complex* values, std::ptrdiff_t count) {
+  const auto* parts = reinterpret_cast<const float*>(values);
+  std::int32_t largest = 0;
+  for (std::ptrdiff_t i = 0; i < 2 * count; ++i)
+    largest = std::max(largest, std::bit_cast<std::int32_t>(parts[i]) & 0x7fffffff);
+  return largest;
+}
+
+// A power of two that brings the largest part near one, so that scaling by it is exact. Zero for no signal.
+float gain_for(std::int32_t bits, const char* name) {
+  const auto peak = std::bit_cast<float>(bits);
+  if (!std::isfinite(peak))
+    throw std::invalid_argument(std::string(name) + ": expected finite values, got NaN or infinity");
+  return peak > 0 ? std::ldexp(1.0f, std::clamp(-std::ilogb(peak), -126, 126)) : 0;
+}
+
+// Lists the elements with a pilot, and returns where each lies in a [symbol, subcarrier] array.
+std::vector<std::ptrdiff_t> list_elements(const Grid& grid, std::span<const int> rows,
+                                          Observation& observation) {
+  const std::ptrdiff_t size = std::ptrdiff_t{grid.symbols} * grid.subcarriers;
+  std::vector<char> used(size);
+  for (int port = 0; port < grid.ports; ++port)
+    for (std::ptrdiff_t i = 0; i < size; ++i) used[i] |= grid.pilots[port * size + i] != 0.0f;
+
+  std::vector<int> with_pilots, subcarrier_of(observation.band->size(), -1);
+  for (int symbol = 0; symbol < grid.symbols; ++symbol) {
+    const auto first = used.begin() + std::ptrdiff_t{symbol} * grid.subcarriers;
+    if (std::count(first, first + grid.subcarriers, 1) == 0) continue;
+    if (with_pilots.empty()) observation.origin_s = grid.symbol_times_s[symbol];
+    with_pilots.push_back(symbol);
+    observation.times.push_back((grid.symbol_times_s[symbol] - observation.origin_s) *
+                                observation.band->spacing_hz);
+  }
+  for (int n = 0; n < grid.subcarriers; ++n) subcarrier_of[rows[n]] = n;
+
+  std::vector<std::ptrdiff_t> places;
+  observation.starts.push_back(0);
+  for (int row = 0; row < observation.band->size(); ++row) {
+    for (int k = 0; k < std::ssize(with_pilots) && subcarrier_of[row] >= 0; ++k) {
+      const std::ptrdiff_t place = std::ptrdiff_t{with_pilots[k]} * grid.subcarriers + subcarrier_of[row];
+      if (!used[place]) continue;
+      places.push_back(place);
+      observation.rows.push_back(row);
+      observation.symbols.push_back(k);
+    }
+    observation.starts.push_back(static_cast<int>(places.size()));
+  }
+  return places;
+}
+
+void read_received(const Grid& grid, std::span<const std::ptrdiff_t> places, Observation& observation) {
+  // An antenna this far below the others holds only the rounding errors of whatever produced it.
+  constexpr float kSilent = 1e-9f;
+  const int antennas = grid.antennas;
+  std::int32_t largest = 0;
+  for (const std::ptrdiff_t place : places)
+    largest = std::max(largest, largest_bits(grid.received + place * antennas, antennas));
+  const float gain = gain_for(largest, "received");
+
+  observation.received.reset(static_cast<int>(places.size()), antennas);
+  for (int r = 0; r < observation.elements(); ++r) {
+    const float* __restrict in = reinterpret_cast<const float*>(grid.received + places[r] * antennas);
+    float* __restrict re = observation.received.real(r), * __restrict im = observation.received.imag(r);
+    for (int m = 0; m < antennas; ++m) re[m] = gain * in[2 * m], im[m] = gain * in[2 * m + 1];
+  }
+  if (gain == 0) return;
+  const std::vector<float>& energies = observation.energies = energies_by_column(observation.received);
+  const float mean = std::accumulate(energies.begin(), energies.end(), 0.0f) / static_cast<float>(antennas);
+  for (const float energy : energies) observation.dead.push_back(energy < kSilent * mean);
+  observation.unit = 1.0 / gain;
+  observation.power = mean / static_cast<float>(observation.elements());
+}
+
+void read_pilots(const Complex* sent, const char* name, std::span<const std::ptrdiff_t> places,
+                 Observation& observation) {
+  Pilots& pilots = observation.pilots.emplace_back(places.size());
+  for (std::size_t r = 0; r < places.size(); ++r) pilots[r] = sent[places[r]];
+  const float gain = gain_for(largest_bits(pilots.data(), std::ssize(pilots)), name);
+  for (Complex& pilot : pilots) pilot *= gain;
+  observation.pilot_units.push_back(gain > 0 ? 1.0 / gain : 1);
+}
+
+}  // namespace
+
+Observation observe(const Grid& grid, const Band& band, std::span<const int> rows) {
+  Observation observation;
+  observation.band = &band;
+  observation.ports = grid.ports;
+  const std::vector<std::ptrdiff_t> places = list_elements(grid, rows, observation);
+  const std::ptrdiff_t size = std::ptrdiff_t{grid.symbols} * grid.subcarriers;
+  for (int port = 0; port < grid.ports; ++port)
+    read_pilots(grid.pilots + port * size, "pilots", places, observation);
+  for (int k = 0; k < grid.interferers; ++k)
+    read_pilots(grid.interferer_pilots + k * size, "interferer_pilots", places, observation);
+  read_received(grid, places, observation);
+  return observation;
+}
+
+bool sends(const Pilots& pilots) {
+  return std::ranges::any_of(pilots, [](Complex pilot) { return pilot != 0.0f; });
+}
+
+Matrix matched(const Observation& observation, const Pilots& pilots, const Matrix& signal) {
+  Pilots conjugates = pilots;
+  for (Complex& pilot : conjugates) pilot = std::conj(pilot);
+  return sums_of_rows(conjugates, signal, observation.starts);
+}
+
+Pilots weighted(Pilots pilots, std::span<const float> weights) {
+  for (std::size_t r = 0; r < pilots.size(); ++r) pilots[r] *= weights[r];
+  return pilots;
+}
+
+void add_transmission(const Observation& observation, const Pilots& pilots, const Matrix& channel,
+                      float factor, Matrix& signal) {
+  Pilots scaled = pilots;
+  for (Complex& pilot : scaled) pilot *= factor;
+  gather_rows(scaled, channel, observation.rows, signal);
+}
+
+std::vector<Complex> pilot_products(const Observation& observation, const Pilots& left, const Pilots& right,
+                                    std::span<const float> weights) {
+  std::vector<Complex> sums(observation.band->size());
+  for (int r = 0; r < observation.elements(); ++r)
+    sums[observation.rows[r]] += weights[r] * std::conj(left[r]) * right[r];
+  return sums;
+}
+
+}  // namespace ckmap

@@ -1,0 +1,139 @@
+// A port's power, motion and timing, each chosen by evidence with the other ports' estimates held fixed.
+#include <cmath>
+#include <numeric>
+
+#include "inference/evidence.hpp"
+#include "inference/port.hpp"
+#include "inference/timing.hpp"
+#include "linalg/values.hpp"
+
+namespace ckmap {
+namespace {
+
+// Keeps a gain's variance within single precision, whatever the map's level.
+float bounded_power(const Observation& observation, double power) {
+  return static_cast<float>(std::clamp(power / observation.power, 1e-10, 1e6) * observation.power);
+}
+
+std::vector<float> energies_by_symbol(const Observation& observation, const Pilots& pilots) {
+  std::vector<float> energies(observation.times.size());
+  for (int r = 0; r < observation.elements(); ++r) energies[observation.symbols[r]] += std::norm(pilots[r]);
+  return energies;
+}
+
+std::vector<float> gain_variances(const PathSet& paths, float power) {
+  std::vector<float> variances = paths.shares;
+  for (float& variance : variances) variance *= power;
+  return variances;
+}
+
+// The map's power, unless the slot's is decisively another: power control and gain settings change it.
+void revise_power(const Observation& observation, const PortPrior& prior, const PortFit& port,
+                  Hypothesis& next) {
+  double surprise = 0, freedom = 0;
+  for (const SourcePosterior& source : port.sources) surprise += source.surprise, freedom += source.freedom;
+  // Gains whose variance is far too small decide nothing, but each could.
+  const double own = port.hypothesis.power * surprise / std::max(freedom, 1e-6);
+  next.most_freedom = std::max({next.most_freedom, freedom, 1e-3});
+  next.power_refuted = evidence_of_level(own / prior.power, next.most_freedom) > tuning::kDecisive;
+  next.power = bounded_power(observation, next.power_refuted ? own : prior.power);
+}
+
+Motion likeliest_motion(const Observation& observation, const PathSet& paths, const PortFit& port,
+                        float power, const Disturbance& disturbance, const Matrix& residual) {
+  const Matrix scores = score(disturbance, with_paths_of(observation, port, residual));
+  const Matrix spatial_rows =
+      evaluated(transposed(lower_product(disturbance.shape.matrix(), paths.steering)));
+  const std::vector<float> energies = energies_by_symbol(observation, port.pilots);
+  const std::vector<float> of_first_mode = energies_by_symbol(observation, port.modes.front());
+  const Matrix gram =
+      1 / std::accumulate(of_first_mode.begin(), of_first_mode.end(), 0.0f) * port.sources.front().gram;
+
+  Matrix correlations(static_cast<int>(energies.size()), paths.columns());
+  for (int k = 0; k < correlations.rows(); ++k) {
+    if (energies[k] == 0) continue;
+    Pilots pilots = port.pilots;
+    for (int r = 0; r < observation.elements(); ++r)
+      if (observation.symbols[r] != k) pilots[r] = 0;
+    correlations.set_row(k, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0);
+  }
+  return learn_motion(observation.times, energies, gram, correlations, gain_variances(paths, power));
+}
+
+}  // namespace
+
+Hypothesis first_hypothesis(const Observation& observation, const Pilots& pilots, const PortPrior& prior) {
+  Hypothesis hypothesis;
+  // A map's level may be far from the slot's. The first pass has to find the port all the same.
+  hypothesis.power =
+      static_cast<float>(std::clamp(prior.power / observation.power, 1e-2, 1e1) * observation.power);
+  hypothesis.motion = prior.paths && sends(pilots)
+                          ? standing_still(observation.times)
+                          : independent_runs(observation.times, energies_by_symbol(observation, pilots));
+  return hypothesis;
+}
+
+Timing measure_timing(const Observation& observation, const PathSet& paths, const PortFit& port,
+                      const Disturbance& disturbance, const Matrix& residual) {
+  const Band& band = *observation.band;
+  const Matrix scores = score(disturbance, with_paths_of(observation, port, residual));
+  const Matrix beams = evaluated(conjugated(lower_product(disturbance.shape.matrix(), paths.steering)));
+  const Matrix delays = evaluated(conjugated(phasors(band.positions, paths.delays)));
+
+  // The energy of the filters' sums over the subcarriers is the part of the log-evidence that the offset
+  // moves.
+  Matrix filters(band.size(), paths.columns() * static_cast<int>(port.modes.size()));
+  double freedom = 0;
+  for (int mode = 0; mode < std::ssize(port.modes); ++mode) {
+    GainPosterior posterior;
+    posterior.factorize(port.sources[mode].gram, gain_variances(paths, port.hypothesis.power));
+    freedom += posterior.degrees_of_freedom();
+    const Matrix outputs = entrywise_product(matched(observation, port.modes[mode], scores) * beams, delays);
+    paste_columns(outputs * evaluated(transposed(posterior.covariance_root())), mode * paths.columns(),
+                  filters);
+  }
+
+  const auto stride = static_cast<double>(band.axis.stride());
+  const double present = port.hypothesis.offset.value_or(0);
+  const double range = std::min(tuning::kTimingRange / band.seconds_per_radian * stride, kTwoPi / 4);
+  const TimingEstimate found = search_timing(band.axis, filters, freedom, -present * stride, range);
+  if (!found.resolved) return {};
+  const double unmoved = energy(phasors(std::vector{0.0}, band.positions) * filters);
+  return {present + found.offset / stride, found.likelihood - unmoved};
+}
+
+Revision revise(const Observation& observation, const PortPrior& prior, const PortFit& port,
+                const Disturbance& disturbance, const Matrix& residual) {
+  const Hypothesis& now = port.hypothesis;
+  Revision revision{now};
+  Hypothesis& next = revision.hypothesis;
+
+  // A power that is off by less than a factor of two costs about a tenth of a decibel.
+  revise_power(observation, prior, port, next);
+  revision.jumped = next.power > 4 * now.power;
+  revision.matters = next.power > 2 * now.power || (2 * next.power < now.power && port.freedom() > 1);
+
+  if (prior.synchronize) {
+    const Timing timing = measure_timing(observation, *prior.paths, port, disturbance, residual);
+    const Band& band = *observation.band;
+    const double moved = std::abs(timing.offset.value_or(0) - now.offset.value_or(0));
+    next.offset = timing.offset;
+    const bool better = timing.gain > tuning::kDecisive;
+    revision.matters |= better || next.offset.has_value() != now.offset.has_value();
+    revision.jumped |= better && port.diffuse.channels.empty();  // or that would take up the shift
+    if (moved * static_cast<double>(band.axis.stride()) > band.axis.resolution() / 8) {
+      // The power was judged with the paths in the wrong place.
+      next = {bounded_power(observation, prior.power), false, 0, next.offset, now.motion};
+      revision.jumped = true;
+      return revision;
+    }
+  }
+
+  if (observation.times.size() > 1) {
+    next.motion = likeliest_motion(observation, *prior.paths, port, next.power, disturbance, residual);
+    revision.jumped |= now.motion.spectrum.powers.empty();
+  }
+  return revision;
+}
+
+}  // namespace ckmap

@@ -1,0 +1,47 @@
+// The Gaussian posterior of all ports' path gains, and its evidence.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "inference/disturbance.hpp"
+#include "inference/gains.hpp"
+#include "inference/path_set.hpp"
+
+namespace ckmap {
+
+/// Paths whose gains are independent, and constant but for what the pilots do. A port is one source, or one
+/// for each mode of its fading: its timing and its motion are factors of the pilots.
+struct Source {
+  Pilots pilots;
+  const PathSet* paths;
+  float power;  // a gain's variance is this times its path's share
+};
+
+struct SourcePosterior {
+  Matrix gains;               // a row
+  Matrix gram;                // the source's own block of G, upper triangle
+  double freedom = 0;         // how many gains the data decide
+  double surprise = 0;        // sum |gain|^2 / variance, which is `freedom` on average if the power is right
+  double evidence = 0;        // the source's share of the log-evidence over that of the disturbance alone
+  double error_variance = 0;  // of an entry of its channel, if it was asked for
+};
+
+/// Sources whose pilots overlap, with the joint posterior of their gains in that order.
+struct Coupling {
+  std::vector<int> sources;
+  GainPosterior gains;
+};
+
+struct Posterior {
+  std::vector<SourcePosterior> sources;
+  std::vector<Coupling> couplings;  // gains of different couplings are independent
+  double log_evidence = 0;          // log p(signal) - log_likelihood(disturbance, signal)
+};
+
+/// Solves signal_r = sum over sources and paths of pilot_r gain T(r, path) a(path) + CN(0, Q_r), where
+/// `signal` is [element, antenna].
+Posterior solve(const Observation& observation, const Matrix& signal, std::span<const Source> prior,
+                const Disturbance& disturbance, bool with_errors);
+
+}  // namespace ckmap

@@ -1,0 +1,95 @@
+"""Check the shapes of a call's arrays. Their values are left to the kernel, which reads them anyway."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ckmap.model import InputError, checks, limits
+from ckmap.model.checks import FloatArray
+
+
+def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> NDArray[Any]:
+    """Return [slot, subcarrier, antenna]."""
+    received = checks.as_array(value, "received")
+    if received.shape[-2:] != (subcarriers, antennas) or received.ndim > 3:
+        raise InputError(
+            f"received: expected shape [slot, subcarrier, antenna] = [any, {subcarriers}, {antennas}] for "
+            f"the map's array and the pilot_subcarriers, got {received.shape}"
+        )
+    if not received.size:
+        raise InputError("received: expected at least one slot, got none")
+    return received if received.ndim == 3 else received[None]
+
+
+def as_received_grid(value: ArrayLike, antennas: int) -> NDArray[Any]:
+    """Return [slot, symbol, subcarrier, antenna]."""
+    received = checks.as_array(value, "received")
+    if received.ndim != 4 or not received.size or received.shape[3] != antennas:
+        raise InputError(
+            "received: expected shape [slot, symbol, subcarrier, antenna] with no empty axis and the map's "
+            f"{antennas} antennas, got {received.shape}"
+        )
+    limits.check_limit(received.shape[1], limits.MAX_SYMBOLS, "received", "symbols")
+    limits.check_slot_size(received.shape[2], antennas, "received")
+    return received
+
+
+def per_slot(value: ArrayLike, name: str, slots: int, **axes: int | None) -> NDArray[Any]:
+    """Return an array with a slot axis and then `axes`, of which None may have any length.
+
+    Without its slot axis, it stands for all slots.
+    """
+    array = checks.as_array(value, name)
+    own = array.shape[-len(axes) :]
+    fits = len(own) == len(axes) and all(
+        want in (None, got) for want, got in zip(axes.values(), own, strict=True)
+    )
+    if not fits or array.shape[: -len(axes)] not in ((), (slots,)):
+        lengths = ", ".join("any" if length is None else str(length) for length in (slots, *axes.values()))
+        raise InputError(
+            f"{name}: expected shape [slot, {', '.join(axes)}] = ({lengths}) to match received, or the same "
+            f"without the slot axis, got {array.shape}"
+        )
+    if array.ndim > len(axes):
+        return array
+    return array[None] if slots == 1 else np.broadcast_to(array, (slots, *own))
+
+
+def as_interferer_pilots(value: ArrayLike | None, slots: int, **axes: int) -> NDArray[Any] | None:
+    """Return [slot, interferer, *axes], or None if none is listed."""
+    if value is None:
+        return None
+    pilots = per_slot(value, "interferer_pilots", slots, interferer=None, **axes)
+    limits.check_limit(pilots.shape[1], limits.MAX_INTERFERERS, "interferer_pilots", "interferers")
+    return pilots if pilots.size else None
+
+
+def as_times(value: ArrayLike, name: str) -> FloatArray:
+    """Return a vector of finite seconds."""
+    times = np.atleast_1d(checks.as_real_array(value, name))
+    if times.ndim != 1 or not times.size:
+        raise InputError(
+            f"{name}: expected a vector of at least one time in seconds, got shape {times.shape}"
+        )
+    return times
+
+
+def as_positions(value: ArrayLike | None, slots: int, **axes: int) -> NDArray[Any]:
+    """Return [slot, *axes, 2] metres, with NaN where unknown. Height is dropped."""
+    points = checks.as_array([math.nan] * 2 if value is None else value, "positions")
+    shape = slots, *axes.values()
+    if points.dtype.kind == "c" or points.shape[-1:] not in ((2,), (3,)):
+        raise InputError(
+            f"positions: expected real metres of shape [..., 2 or 3], got {points.dtype} {points.shape}"
+        )
+    if points.shape[:-1] == shape:
+        return points[..., :2]
+    if points.shape[:-1] not in ((), shape[1:]):
+        names = ", ".join(["slot", *axes])
+        raise InputError(
+            f"positions: expected one for each of the {slots} slots, as [{names}, 2 or 3] = {(*shape, 2)}, "
+            f"got shape {points.shape}"
+        )
+    return np.broadcast_to(points[..., :2], (*shape, 2))
