@@ -85,8 +85,34 @@ def test_flagged_slots_are_counted_and_no_truth_means_no_score(toy_site, recordi
     assert "NMSE" not in out
 
 
-@pytest.mark.parametrize("method", ["auto", "mmse-irc"])
-@pytest.mark.parametrize("name", ["received", "pilots", "positions"])
+def test_listed_interferers_reach_the_default_method(toy_site, recording):
+    other = toy_site.recording(seed=2, shift=1.0)
+    mixed = replace(
+        recording, received=recording.received + other.received, interferer_pilots=other.pilots[:, None]
+    )
+    save_recording("r.h5", mixed)
+    assert estimate("m.h5 r.h5 -o e.h5 --method mmse-irc") == estimate("m.h5 r.h5 -o e.h5") == 0
+    estimator = ckmap.ChannelEstimator(ckmap.load_map("m.h5"))
+    listed = estimator.estimate(
+        mixed.received, mixed.pilots, mixed.positions, interferer_pilots=mixed.interferer_pilots
+    )
+    written = load_estimates("e.h5").channels
+    assert np.allclose(written, listed.channels, atol=1e-4)
+    assert not np.allclose(written, in_one_call(mixed).channels, atol=1e-2)
+
+
+def test_the_default_method_needs_no_position(recording, capsys):
+    with h5py.File("r.h5", "r+") as file:
+        file["positions"][7, 0] = np.nan
+    assert estimate("m.h5 r.h5 -o e.h5") == 0
+    assert "slot 7 " in capsys.readouterr().err
+    assert nmse_db(load_estimates("e.h5").channels[7], recording.channels[7]) < -25
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [("received", "auto"), ("pilots", "auto"), ("received", "mmse-irc"), ("positions", "mmse-irc")],
+)
 def test_a_bad_slot_keeps_its_row_and_harms_no_other(recording, capsys, name, method):
     bad = [3, 10, 11, 12, 13, 14]  # among them a whole block
     with h5py.File("r.h5", "r+") as file:
@@ -129,6 +155,7 @@ def test_memory_does_not_follow_the_signal_data(toy_site, recording, suffix):
         ("r.h5 r.h5 -o e.h5", "not a ckmap map"),
         ("m.h5 r.h5 -o e.h5 --array-shape 2x4", "array: expected the map's 4 columns"),
         ("m.h5 r.h5 -o e.h5 --subcarrier-spacing 15e3", "subcarrier_spacing"),
+        ("m.h5 r.h5 -o e.h5 --output-times 0", "plain slots"),
         ("m.h5 r.h5 -o e.h5 --threads 0", "threads"),
         ("m.h5 all_nan.h5 -o e.h5", "no slot is left"),
         ("m.h5 far.h5 -o e.h5 --method mmse-irc", "outside the map"),

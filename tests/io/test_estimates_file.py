@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ckmap.io import load_estimates, save_estimates
-from ckmap.model import Estimates, FileFormatError
+from ckmap.model import Estimates, FileFormatError, GridEstimates
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,28 @@ def test_every_format_round_trips(tmp_path_factory, name, version, shape, dtype,
     path = tmp_path_factory.getbasetemp() / name
     save_estimates(path, original, matlab_version=version)
     for got, expected in zip(*map(dataclasses.astuple, (load_estimates(path), original)), strict=True):
+        np.testing.assert_array_equal(got, expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "version"), [("e.npz", "5"), ("e.h5", "5"), ("e.mat", "5"), ("e.mat", "7.3")]
+)
+@pytest.mark.parametrize("shape", [(2, 3, 4, 5, 6), (1, 1, 1, 1, 1), (3, 1, 2, 24, 1)])
+def test_the_estimates_of_grids_round_trip(tmp_path, name, version, shape):
+    rng, (slots, ports, times, _, antennas) = np.random.default_rng(0), shape
+    covariances = rng.normal(size=(slots, 2, antennas, antennas, 2)) @ [1, 1j]
+    original = GridEstimates(
+        rng.normal(size=(*shape, 2)) @ [1, 1j],
+        rng.random((slots, ports, times)),
+        rng.integers(256, size=(slots, ports), dtype=np.uint8),
+        *rng.random((3, slots, ports)),
+        np.full((slots, ports), np.nan),
+        *((covariances[:, 0], covariances) if times > 1 else ()),
+    )
+    save_estimates(tmp_path / name, original, matlab_version=version)
+    for got, expected in zip(
+        *map(dataclasses.astuple, (load_estimates(tmp_path / name), original)), strict=True
+    ):
         np.testing.assert_array_equal(got, expected, strict=True)
 
 

@@ -6,7 +6,6 @@ the NMSE is printed.
 
 import argparse
 import math
-from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,10 +16,12 @@ from ckmap.cli.console import add_progress_argument
 from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.cli.reading_options import (
     add_reading_arguments,
+    parse_seconds,
     parse_subcarriers,
     position_tables,
     reading_options,
 )
+from ckmap.cli.tally import Tally
 from ckmap.construction.scheduling import with_progress
 from ckmap.estimation import ChannelEstimator
 from ckmap.io.containers import output_format
@@ -28,12 +29,14 @@ from ckmap.io.file_kinds import FileKind
 from ckmap.io.recording_blocks import read_blocks
 from ckmap.io.recording_reader import RecordingReader, open_recording
 from ckmap.io.streaming_output import save_estimate_blocks
-from ckmap.model import Estimates, InputError, Recording, SlotFlag
-from ckmap.model.accuracy import energy
-from ckmap.model.checks import ComplexArray, IntArray
+from ckmap.model import Estimates, GridEstimates, InputError, Recording
+from ckmap.model.checks import FloatArray
 from ckmap.model.plausibility import warn_if_kilohertz
 
 BLOCK_SAMPLES = 2**19  # 4 MiB in single precision
+
+_RESOURCE_BLOCK = 12  # subcarriers
+_SAME_TIME = 1e-7  # seconds: an output time as a user rounds it is scored as its symbol's
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=parse_subcarriers,
         metavar="INDICES",
         help="where to estimate, as in 0:192 or -96:0,1:97 (default: on the pilots)",
+    )
+    add(
+        "--output-times",
+        type=parse_seconds,
+        metavar="SECONDS",
+        help="when to estimate a grid, as in 0,2.5e-3; later times are predicted (default: at its symbols)",
     )
     add("--covariance", action="store_true", help="also write each slot's interference covariance")
     add(
@@ -78,36 +87,73 @@ def run(args: argparse.Namespace) -> int:
             pilot_subcarriers=reader.subcarriers,
             covariance_rule=args.covariance_rule,
         )
-        outputs = np.asarray(args.output_subcarriers or reader.subcarriers)
-        tally = _Tally(reader.subcarriers, outputs)
-
-        def estimate(block: Recording, first_slot: int) -> Estimates:
-            try:
-                estimates = estimator.estimate(
-                    block.received, block.pilots, block.positions, return_covariance=args.covariance
-                )
-            except InputError as error:
-                if first_slot:
-                    error.add_note(f"slots are counted from slot {first_slot} of the recording")
-                raise
-            tally.add(estimates, block.channels)
-            return estimates
-
-        num_antennas = reader.array.num_antennas
-        slot_samples = num_antennas * max(len(reader.subcarriers), len(outputs), num_antennas)
-        size = max(BLOCK_SAMPLES // slot_samples, args.threads)
+        sizes, tally = _outputs(args, reader)
+        size = max(BLOCK_SAMPLES // _slot_samples(reader, sizes, args.covariance), args.threads)
         # Any cell will do for a bad slot without a position, and gives the site's power as its error.
         some_cell = (channel_map.cell_indices[:1].sum(axis=0) + 0.5) * channel_map.cell_size
-        starts = range(0, reader.num_slots, size)
-        counted = with_progress(
-            map(estimate, read_blocks(reader, size, some_cell), starts), len(starts), "block", args.progress
-        )
+        blocks = read_blocks(reader, size, some_cell, needs_positions=args.method != "auto")
+
+        def estimates() -> Iterator[Estimates | GridEstimates]:
+            for number, (block, positions) in enumerate(blocks):
+                try:
+                    found = _estimate(estimator, block, positions, args)
+                except InputError as error:
+                    if number:
+                        error.add_note(f"slots are counted from slot {number * size} of the recording")
+                    raise
+                tally.add(found, block.channels)
+                yield found
+
+        counted = with_progress(estimates(), -(-reader.num_slots // size), "block", args.progress)
         save_estimate_blocks(args.output, counted, reader.num_slots)
 
     reader.notes.warn()
-    size_line = f"{reader.num_slots:,} slot(s), {len(outputs)} subcarriers, {num_antennas} antennas"
-    print(f"{args.output}: {size_line}", *tally.lines(), sep="\n", file=summary_stream(args.output))
+    shape = ", ".join(f"{count:,} {axis}" for axis, count in ({"slot(s)": reader.num_slots} | sizes).items())
+    print(f"{args.output}: {shape}", *tally.lines(), sep="\n", file=summary_stream(args.output))
     return 0
+
+
+def _estimate(
+    estimator: ChannelEstimator, block: Recording, positions: FloatArray, args: argparse.Namespace
+) -> Estimates | GridEstimates:
+    signals = block.received, block.pilots, positions
+    listed = block.interferer_pilots if args.method == "auto" else None
+    if not block.is_grid:
+        return estimator.estimate(*signals, interferer_pilots=listed, return_covariance=args.covariance)
+    return estimator.estimate_grid(
+        *signals,
+        subcarriers=block.subcarriers,
+        symbol_times=block.symbol_times,
+        output_times=args.output_times,
+        interferer_pilots=listed,
+        return_covariance=args.covariance,
+    )
+
+
+def _outputs(args: argparse.Namespace, reader: RecordingReader) -> tuple[dict[str, int], Tally]:
+    """The axes of one slot's estimates, and a tally for them."""
+    subcarriers = np.asarray(args.output_subcarriers or reader.subcarriers)
+    sizes = {"subcarriers": len(subcarriers), "antennas": reader.array.num_antennas}
+    if reader.symbol_times is None:
+        if args.output_times:
+            raise InputError(f"--output-times: expected resource grids, but {reader.path} has plain slots")
+        return sizes, Tally(reader.subcarriers, subcarriers, is_grid=False)
+    if args.output_subcarriers:
+        raise InputError("--output-subcarriers: expected plain slots. A grid is estimated on all of its own")
+    times = np.asarray(args.output_times or reader.symbol_times)
+    known, wanted = (np.round(seconds / _SAME_TIME) for seconds in (reader.symbol_times, times))
+    return {"port(s)": reader.num_ports, "time(s)": len(times)} | sizes, Tally(known, wanted, is_grid=True)
+
+
+def _slot_samples(reader: RecordingReader, sizes: dict[str, int], with_covariance: bool) -> int:
+    """The size of the largest array that one slot has: its estimates, its truth or its covariances."""
+    antennas, band = reader.array.num_antennas, len(reader.subcarriers)
+    symbols, matrices = 1, 1
+    if reader.symbol_times is not None:
+        symbols, matrices = len(reader.symbol_times), math.ceil(band / _RESOURCE_BLOCK) * with_covariance
+    return max(
+        math.prod(sizes.values()), reader.num_ports * symbols * band * antennas, matrices * antennas**2
+    )
 
 
 def _check_same_receiver(reader: RecordingReader, channel_map: ChannelMap) -> None:
@@ -120,28 +166,3 @@ def _check_same_receiver(reader: RecordingReader, channel_map: ChannelMap) -> No
     ):
         if got != expected:
             raise InputError(f"{reader.path}: {name}: expected the map's {expected}, got {got}")
-
-
-class _Tally:
-    """Running totals over the blocks: flags, and the error wherever the truth is known."""
-
-    def __init__(self, pilots: IntArray, outputs: IntArray) -> None:
-        _, self._in_truth, self._in_output = np.intersect1d(pilots, outputs, return_indices=True)
-        self._scope = "" if len(self._in_output) == len(outputs) else " on the pilot subcarriers"
-        self._flagged: Counter[SlotFlag] = Counter()
-        self._error_energy = self._true_energy = 0.0
-
-    def add(self, estimates: Estimates, truth: ComplexArray | None) -> None:
-        self._flagged += Counter({flag: np.count_nonzero(estimates.flags & flag.value) for flag in SlotFlag})
-        if truth is not None and len(self._in_truth):
-            known = truth[:, self._in_truth]
-            scored = known.any(axis=(1, 2))  # a bad slot has no truth
-            self._error_energy += energy((estimates.channels[:, self._in_output] - known)[scored])
-            self._true_energy += energy(known)
-
-    def lines(self) -> Iterator[str]:
-        if self._true_energy:
-            ratio = self._error_energy / self._true_energy
-            yield f"NMSE {10 * math.log10(ratio) if ratio else -math.inf:.2f} dB{self._scope}"
-        for flag, count in sorted(self._flagged.items()):
-            yield f"{count:,} slot(s) flagged {flag.name}"

@@ -10,8 +10,21 @@ from ckmap.model import InputError, Recording
 from ckmap.model.checks import FloatArray, IntArray
 
 
-def read_blocks(reader: RecordingReader, size: int, somewhere: FloatArray) -> Iterator[Recording]:
-    """Yield blocks of `size` slots. A bad slot is silent, and is at `somewhere` if it has no position."""
+def read_blocks(
+    reader: RecordingReader, size: int, somewhere: FloatArray, needs_positions: bool
+) -> Iterator[tuple[Recording, FloatArray]]:
+    """Yield blocks of `size` slots, in which each bad slot is silent, and their positions.
+
+    Args:
+        somewhere: the position that a recording gives a slot which has none.
+        needs_positions: whether such a slot is bad. Otherwise it is kept, and its position is NaN.
+    """
+    positions = reader.positions
+    if not needs_positions:
+        is_unknown = np.isnan(positions)
+        unplaced = np.flatnonzero(is_unknown.reshape(reader.num_slots, -1).any(axis=1) & reader.is_stored)
+        reader.notes.add(reader.path, unplaced, "estimated without a position, which is missing or far off")
+        reader.positions = np.where(is_unknown, somewhere, positions)
     any_sound = False
     for start in range(0, reader.num_slots, size):
         slots = np.arange(start, min(start + size, reader.num_slots))
@@ -19,7 +32,8 @@ def read_blocks(reader: RecordingReader, size: int, somewhere: FloatArray) -> It
         any_sound |= sound is not None
         if not any_sound and start + size >= reader.num_slots:
             raise InputError(f"no slot is left. {reader.notes.latest}")
-        yield sound if sound and len(kept) == len(slots) else _padded(reader, slots, kept, sound, somewhere)
+        block = sound if sound and len(kept) == len(slots) else _padded(reader, slots, kept, sound, somewhere)
+        yield block, block.positions if needs_positions else positions[slots]
 
 
 def _padded(

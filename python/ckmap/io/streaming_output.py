@@ -15,7 +15,9 @@ from ckmap.io.atomic import atomic_write, scratch_directory
 from ckmap.io.containers import PathLike, output_format, write_container
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.spool import Spool
-from ckmap.model import Estimates
+from ckmap.model import Estimates, GridEstimates
+
+Block = Estimates | GridEstimates
 
 
 class _SpooledArray(NamedTuple):
@@ -24,7 +26,7 @@ class _SpooledArray(NamedTuple):
     dtype: np.dtype[Any]
 
 
-def save_estimate_blocks(path: PathLike, blocks: Iterable[Estimates], num_slots: int) -> None:
+def save_estimate_blocks(path: PathLike, blocks: Iterable[Block], num_slots: int) -> None:
     """Write consecutive blocks, `num_slots` slots in all, atomically and in the format of the suffix.
 
     HDF5 and .npz need the memory of one block. MATLAB's column-major layout needs that of all of them.
@@ -42,11 +44,11 @@ def save_estimate_blocks(path: PathLike, blocks: Iterable[Estimates], num_slots:
             write_container(path, views)
 
 
-def _variables(block: Estimates) -> Iterator[tuple[str, NDArray[Any]]]:
+def _variables(block: Block) -> Iterator[tuple[str, NDArray[Any]]]:
     return ((f.name, values) for f in fields(block) if (values := getattr(block, f.name)) is not None)
 
 
-def _write_hdf5(path: Path, blocks: Iterable[Estimates], num_slots: int) -> None:
+def _write_hdf5(path: Path, blocks: Iterable[Block], num_slots: int) -> None:
     with create_hdf5(path) as file:
         start = 0
         for block in blocks:
@@ -57,9 +59,7 @@ def _write_hdf5(path: Path, blocks: Iterable[Estimates], num_slots: int) -> None
 
 
 @contextlib.contextmanager
-def _spooled(
-    blocks: Iterable[Estimates], num_slots: int, directory: Path
-) -> Iterator[dict[str, _SpooledArray]]:
+def _spooled(blocks: Iterable[Block], num_slots: int, directory: Path) -> Iterator[dict[str, _SpooledArray]]:
     """Collect each variable on its own: the blocks interleave them, and these formats cannot."""
     arrays: dict[str, _SpooledArray] = {}
     with contextlib.ExitStack() as stack:
