@@ -101,6 +101,30 @@ def test_listed_interferers_reach_the_default_method(toy_site, recording):
     assert not np.allclose(written, in_one_call(mixed).channels, atol=1e-2)
 
 
+def test_a_recording_in_double_precision_may_start_with_a_bad_block(recording):
+    save_recording("r.h5", replace(recording, received=recording.received.astype(complex)))
+    with h5py.File("r.h5", "r+") as file:
+        file["received"][:5, 0, 0] = np.nan
+    assert estimate("m.h5 r.h5 -o e.h5") == 0
+    np.testing.assert_allclose(
+        load_estimates("e.h5").channels[5:], in_one_call(recording).channels[5:], atol=1e-4
+    )
+
+
+def test_a_slot_that_the_estimator_refuses_costs_that_slot(recording, capsys):
+    with h5py.File("r.h5", "r+") as file:
+        file["received"][7, 0, 0], file["pilots"][12, 3] = 3e38, 0
+    assert estimate("m.h5 r.h5 -o e.h5 --method mmse-irc") == 0
+    assert re.search(r"slot 7 .*1e30.*\n.*slot 12 .*zero", capsys.readouterr().err)
+    expected = in_one_call(recording, method="mmse-irc").channels
+    expected[[7, 12]] = 0
+    np.testing.assert_allclose(load_estimates("e.h5").channels, expected, atol=1e-4)
+
+    with h5py.File("r.h5", "r+") as file:
+        file["pilots"][:, 3] = 0
+    assert estimate("m.h5 r.h5 -o e.h5 --method mmse-irc") == 1
+
+
 def test_the_default_method_needs_no_position(recording, capsys):
     with h5py.File("r.h5", "r+") as file:
         file["positions"][7, 0] = np.nan

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from ckmap import build_map
+from ckmap import ChannelEstimator, build_map
 from ckmap.io import load_recording
 from ckmap.model import CkmapWarning, FileFormatError
 
@@ -69,6 +69,10 @@ def test_arrays_get_the_same_warnings(toy_site):
         with warnings.catch_warnings(record=True, action="always") as caught:
             build_map(replace(clean, **changes), num_paths=1, method="omp")
         assert cause in str(caught[0].message)
+    estimator = ChannelEstimator(build_map(clean, num_paths=1, method="omp"), method="mmse-irc")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        estimator.estimate(clean.received.real, clean.pilots, clean.positions)
+    assert "real-valued" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("file_format", ["v5", "v7"])

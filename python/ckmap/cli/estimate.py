@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ckmap.channel_map import ChannelMap, load_map
+from ckmap.cli.block_estimates import Result, estimate_blocks
 from ckmap.cli.console import add_progress_argument
 from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.cli.reading_options import (
@@ -23,14 +24,11 @@ from ckmap.cli.reading_options import (
 )
 from ckmap.cli.tally import Tally
 from ckmap.construction.scheduling import with_progress
-from ckmap.estimation import ChannelEstimator
 from ckmap.io.containers import output_format
 from ckmap.io.file_kinds import FileKind
-from ckmap.io.recording_blocks import read_blocks
 from ckmap.io.recording_reader import RecordingReader, open_recording
 from ckmap.io.streaming_output import save_estimate_blocks
-from ckmap.model import Estimates, GridEstimates, InputError, Recording
-from ckmap.model.checks import FloatArray
+from ckmap.model import InputError
 from ckmap.model.plausibility import warn_if_kilohertz
 
 BLOCK_SAMPLES = 2**19  # 4 MiB in single precision
@@ -78,30 +76,12 @@ def run(args: argparse.Namespace) -> int:
     channel_map = load_map(args.map)
     with open_recording(args.recording, **reading_options(args, channel_map.origin)) as reader:
         _check_same_receiver(reader, channel_map)
-        estimator = ChannelEstimator(
-            channel_map,
-            method=args.method,
-            threads=args.threads,
-            synchronize=args.synchronize,
-            output_subcarriers=args.output_subcarriers,
-            pilot_subcarriers=reader.subcarriers,
-            covariance_rule=args.covariance_rule,
-        )
         sizes, tally = _outputs(args, reader)
         size = max(BLOCK_SAMPLES // _slot_samples(reader, sizes, args.covariance), args.threads)
-        # Any cell will do for a bad slot without a position, and gives the site's power as its error.
-        some_cell = (channel_map.cell_indices[:1].sum(axis=0) + 0.5) * channel_map.cell_size
-        blocks = read_blocks(reader, size, some_cell, needs_positions=args.method != "auto")
 
-        def estimates() -> Iterator[Estimates | GridEstimates]:
-            for number, (block, positions) in enumerate(blocks):
-                try:
-                    found = _estimate(estimator, block, positions, args)
-                except InputError as error:
-                    if number:
-                        error.add_note(f"slots are counted from slot {number * size} of the recording")
-                    raise
-                tally.add(found, block.channels)
+        def estimates() -> Iterator[Result]:
+            for found, truth in estimate_blocks(channel_map, reader, size, args):
+                tally.add(found, truth)
                 yield found
 
         counted = with_progress(estimates(), -(-reader.num_slots // size), "block", args.progress)
@@ -111,23 +91,6 @@ def run(args: argparse.Namespace) -> int:
     shape = ", ".join(f"{count:,} {axis}" for axis, count in ({"slot(s)": reader.num_slots} | sizes).items())
     print(f"{args.output}: {shape}", *tally.lines(), sep="\n", file=summary_stream(args.output))
     return 0
-
-
-def _estimate(
-    estimator: ChannelEstimator, block: Recording, positions: FloatArray, args: argparse.Namespace
-) -> Estimates | GridEstimates:
-    signals = block.received, block.pilots, positions
-    listed = block.interferer_pilots if args.method == "auto" else None
-    if not block.is_grid:
-        return estimator.estimate(*signals, interferer_pilots=listed, return_covariance=args.covariance)
-    return estimator.estimate_grid(
-        *signals,
-        subcarriers=block.subcarriers,
-        symbol_times=block.symbol_times,
-        output_times=args.output_times,
-        interferer_pilots=listed,
-        return_covariance=args.covariance,
-    )
 
 
 def _outputs(args: argparse.Namespace, reader: RecordingReader) -> tuple[dict[str, int], Tally]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ckmap.model import InputError, checks, limits
+from ckmap.model import InputError, checks, limits, plausibility
 from ckmap.model.checks import FloatArray
 
 
@@ -20,6 +20,8 @@ def as_received(value: ArrayLike, subcarriers: int, antennas: int) -> NDArray[An
         )
     if not received.size:
         raise InputError("received: expected at least one slot, got none")
+    if received.dtype.kind != "c":
+        plausibility.warn_if_real(received)
     return received if received.ndim == 3 else received[None]
 
 
@@ -33,6 +35,8 @@ def as_received_grid(value: ArrayLike, antennas: int) -> NDArray[Any]:
         )
     limits.check_limit(received.shape[1], limits.MAX_SYMBOLS, "received", "symbols")
     limits.check_slot_size(received.shape[2], antennas, "received")
+    if received.dtype.kind != "c":
+        plausibility.warn_if_real(received)
     return received
 
 

@@ -54,7 +54,9 @@ def _write_hdf5(path: Path, blocks: Iterable[Block], num_slots: int) -> None:
         for block in blocks:
             stop = start + len(block.channels)
             for name, values in _variables(block):
-                file.require_dataset(name, (num_slots, *values.shape[1:]), values.dtype)[start:stop] = values
+                if name not in file:
+                    file.create_dataset(name, (num_slots, *values.shape[1:]), values.dtype)
+                file[name][start:stop] = values
             start = stop
 
 
