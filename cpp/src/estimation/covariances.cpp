@@ -21,7 +21,7 @@ Matrix band_covariance(const Observation& observation, const Residual& disturban
   return static_cast<float>(level / trace_of(whitener.covariance())) * whitener.covariance();
 }
 
-// The inverse of I - sum u u^H is I + U^H (I - U U^H)^-1 U. The directions were made shallower than they are.
+// The inverse of I - sum u u^H is I + U^H (I - U U^H)^-1 U.
 Matrix block_covariance(const Disturbance& disturbance, const Block& block) {
   const Matrix& factor = disturbance.shape.factor();
   Matrix covariance = gram_of(factor);
@@ -30,8 +30,7 @@ Matrix block_covariance(const Disturbance& disturbance, const Block& block) {
         evaluated(conjugated(rows_of(disturbance.directions, block.first_direction, block.directions)));
     Whitener passed;
     passed.assume(plus_identity(1 + kLeastPassed, -1.0f * gram_of(evaluated(adjoint(directions)))));
-    add_scaled(gram_of(lower_product(passed.matrix(), directions) * factor), 1 / tuning::kNullDepth,
-               covariance);
+    add_scaled(gram_of(lower_product(passed.matrix(), directions) * factor), 1, covariance);
   }
   return block.level * whole(std::move(covariance));
 }
@@ -80,7 +79,7 @@ void write_covariances(const Observation& observation, const Residual& disturban
 
   const Band& band = *observation.band;
   const Disturbance by_block = block_disturbance(
-      observation, disturbance, wideband_disturbance(observation, disturbance, dead), tuning::kBlockElements);
+      observation, disturbance, wideband_disturbance(observation, disturbance, dead), Detail::fine);
   const std::vector<float> energies = element_energies(observation, disturbance);
   auto block = by_block.blocks.begin();
   for (std::ptrdiff_t b = 0; b < band.resource_blocks(); ++b) {

@@ -17,7 +17,7 @@ PortPrior prior_of(const Observation& observation, int port, const PortChoice& c
   if (!choice.cell || !choice.cell->paths) return {};
   const double unit = observation.channel_unit(port);
   return {&*choice.cell->paths, choice.cell->power / unit / unit, choice.cell->diffuse_share,
-          choice.synchronize, choice.cell->strongest ? &*choice.cell->strongest : nullptr};
+          choice.synchronize};
 }
 
 // `priors` gives the interferers'.

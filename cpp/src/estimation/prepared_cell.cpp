@@ -3,8 +3,6 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "inference/tuning.hpp"
-
 namespace ckmap {
 namespace {
 
@@ -37,21 +35,15 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
   constexpr double kFarthest = 1e9, kLeastShare = 1e-7;  // beyond them, phases and variances are rounding
   std::vector<PathPoint> points;
   std::vector<double> powers;
-  std::vector<Path> sorted;
   for (const Path& path : description.paths) {
     if (path.power == 0) continue;
-    sorted.push_back(path);
-    power += path.power;
-    if (!(std::abs(path.delay_s / context->band.seconds_per_radian) + std::abs(path.u) + std::abs(path.v) <
-              kFarthest &&
-          path.power > 0 && std::isfinite(power)))
-      throw std::invalid_argument(
-          "paths: expected finite delays in seconds, finite angles and powers of at least 0");
-  }
-  std::ranges::stable_sort(sorted, std::greater(), &Path::power);
-  for (const Path& path : sorted) {
     points.push_back({path.delay_s / context->band.seconds_per_radian, path.u, path.v});
     powers.push_back(path.power);
+    power += path.power;
+    if (!(std::abs(points.back().delay) + std::abs(path.u) + std::abs(path.v) < kFarthest && path.power > 0 &&
+          std::isfinite(power)))
+      throw std::invalid_argument(
+          "paths: expected finite delays in seconds, finite angles and powers of at least 0");
   }
   if (description.diffuse_power > 0 && power > 0)
     diffuse_share = static_cast<float>(std::clamp(description.diffuse_power / power, kLeastShare, 1.0));
@@ -60,14 +52,11 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
     subspace.emplace(context->settings, context->pilot_axis, points, powers, diffuse_share);
   else if (!points.empty())
     paths.emplace(context->band, context->settings.array, points, powers);
-  if (paths && 2 * paths->paths() > 3 * tuning::kFirstPaths)
-    strongest.emplace(context->band, context->settings.array, std::span(points).first(tuning::kFirstPaths),
-                      std::span(powers).first(tuning::kFirstPaths));
 }
 
 std::size_t bytes_of(const PreparedCell& cell) {
   const auto bytes = [](const auto& part) { return part ? part->bytes() : 0; };
-  return sizeof cell + bytes(cell.paths) + bytes(cell.strongest) + bytes(cell.subspace);
+  return sizeof cell + bytes(cell.paths) + bytes(cell.subspace);
 }
 
 }  // namespace ckmap

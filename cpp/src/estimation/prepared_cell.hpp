@@ -28,7 +28,6 @@ class PreparedCell {
   bool self_fitted = false;
 
   std::optional<PathSet> paths;          // for the automatic method, unless the cell has none
-  std::optional<PathSet> strongest;      // of those, if there are many
   std::optional<SubspaceCell> subspace;  // for MMSE-IRC
 };
 

@@ -11,14 +11,17 @@ namespace ckmap {
 namespace {
 
 // The band's covariance with its interference turned down to what the blocks' own directions will miss.
-Whitener shared_shape(const Disturbance& wideband) {
+Whitener shared_shape(const Disturbance& wideband, Detail detail) {
   const float noise = wideband.shape.noise();
   const Matrix& covariance = wideband.shape.covariance();
   const auto colour = static_cast<float>(std::sqrt(energy(plus_identity(-1, 1 / noise * covariance))));
   const float share =
       std::min(tuning::kSharedShare + tuning::kSharedLevel / (tuning::kSharedLevel + colour), 1.0f);
   Whitener shape;
-  shape.assume(plus_identity((1 - share) * noise, share * covariance), wideband.dead);
+  if (detail == Detail::coarse && share < tuning::kFaint)
+    shape.assume_white(noise, wideband.dead);
+  else
+    shape.assume(plus_identity((1 - share) * noise, share * covariance), wideband.dead);
   return shape;
 }
 
@@ -29,9 +32,10 @@ struct Neighbourhood {
 
 // Appends the directions that stand above the largest that noise would give, with their energy in the
 // samples.
-Neighbourhood find_directions(const Matrix& samples, int live_antennas, Block& block, Matrix& directions) {
+Neighbourhood find_directions(const Matrix& samples, int live_antennas, int limit, Block& block,
+                              Matrix& directions) {
   const int count = samples.rows();
-  const int most = std::min({tuning::kMostDirections, live_antennas - 1, (count - 1) / 2});
+  const int most = std::min({limit, live_antennas - 1, (count - 1) / 2});
   const auto freedom = [&](int rank) { return 1.0 * (count - rank) * (live_antennas - rank); };
   Deflation deflation(samples);
   double left = deflation.energy_left();
@@ -48,9 +52,9 @@ Neighbourhood find_directions(const Matrix& samples, int live_antennas, Block& b
   return {count, left / freedom(block.directions), freedom(block.directions)};
 }
 
-// Blocks share the typical level unless their own is decisively another.
-void set_levels(const std::vector<Neighbourhood>& found, double inflation, float least,
-                std::vector<Block>& blocks) {
+// Blocks share the typical level, which is returned, unless their own is decisively another.
+float set_levels(const std::vector<Neighbourhood>& found, double inflation, float least,
+                 std::vector<Block>& blocks) {
   std::vector<float> levels;
   for (const Neighbourhood& near : found) levels.push_back(std::max(static_cast<float>(near.level), least));
   const float typical = quantile(levels, 0.5);
@@ -58,6 +62,7 @@ void set_levels(const std::vector<Neighbourhood>& found, double inflation, float
     const bool own = evidence_of_level(levels[b] / typical, found[b].freedom) > tuning::kDecisive;
     blocks[b].level = static_cast<float>(inflation) * (own ? levels[b] : typical);
   }
+  return typical;
 }
 
 // The part of each direction that lies where the band as a whole has only noise.
@@ -69,12 +74,13 @@ Matrix noise_in(const Matrix& directions, const Whitener& shape, const Whitener&
 // Sherman and Morrison, one v at a time: (I + sum v v^H / variance)^-1 = I - sum u u^H.
 void invert_in_place(float variance, Block& block, Matrix& directions) {
   double suppression = 1;
+  Matrix original(1, directions.cols());
   for (int k = 0; k < block.directions; ++k) {
     const int place = block.first_direction + k;
-    Matrix unexplained = rows_of(directions, place, 1);
-    project_out(directions, block.first_direction, k, unexplained, 0, 1);
-    const float total = variance + std::max(row_dot(directions, place, unexplained, 0).real(), 0.0f);
-    directions.set_row(place, 1 / std::sqrt(total) * std::move(unexplained), 0);
+    original.set_row(0, directions, place);
+    project_out(directions, block.first_direction, k, directions, place, place + 1);
+    const float total = variance + std::max(row_dot(original, 0, directions, place).real(), 0.0f);
+    scale_row(1 / std::sqrt(total), directions, place);
     suppression *= variance / total;
   }
   block.log_suppression = static_cast<float>(std::log(suppression));
@@ -83,10 +89,11 @@ void invert_in_place(float variance, Block& block, Matrix& directions) {
 }  // namespace
 
 Disturbance block_disturbance(const Observation& observation, const Residual& residual,
-                              const Disturbance& wideband, int block_elements) {
+                              const Disturbance& wideband, Detail detail) {
+  const int block_elements = detail == Detail::coarse ? tuning::kBlockElements : tuning::kBlockElements / 2;
   const int elements = observation.elements(), antennas = observation.antennas(),
             live = wideband.live_antennas;
-  Disturbance result{shared_shape(wideband),
+  Disturbance result{shared_shape(wideband, detail),
                      wideband.dead,
                      live,
                      wideband.weights,
@@ -95,7 +102,9 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   result.directions.reshape(static_cast<int>(result.blocks.size()) * tuning::kMostDirections, antennas);
   result.directions.resize_rows(0);
 
-  const Matrix samples = with_scaled_rows(roots_of(result.weights), whitened(result, residual.signal));
+  Matrix samples = whitened(result, residual.signal);
+  if (std::ranges::min(result.weights) < 1) scale_rows(roots_of(result.weights), samples);
+  const int most = detail == Detail::coarse ? tuning::kMostDirections * 2 / 3 : tuning::kMostDirections;
   std::vector<Neighbourhood> found;
   for (Block& block : result.blocks) {
     const int own = block.end - block.first;
@@ -103,12 +112,13 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
     const int margin = std::max(tuning::kBlockMargin, per_subcarrier);
     const int count = std::min(std::max(own + 2 * margin, tuning::kBlockElements), elements);
     const int first = std::clamp(block.first - (count - own) / 2, 0, elements - count);
-    found.push_back(find_directions(rows_of(samples, first, count), live, block, result.directions));
+    found.push_back(find_directions(rows_of(samples, first, count), live, most, block, result.directions));
   }
 
   const double entries = 1.0 * elements * live;
   const float least = kLeastDisturbance * observation.power / wideband.shape.noise();
-  set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
+  result.leftover =
+      set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
 
   const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
   for (std::size_t b = 0; b < found.size(); ++b) {
@@ -120,7 +130,7 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
       const float doubt = 1 / (1 + strength / (samples_near * static_cast<float>(live * kResourceBlock)));
       add_row(-tuning::kDenoising * doubt, noise, k, result.directions, k);
     }
-    invert_in_place(block.level * samples_near / tuning::kNullDepth, block, result.directions);
+    invert_in_place(block.level * samples_near, block, result.directions);
     // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974).
     const float leverage = static_cast<float>(block.directions) / samples_near;
     block.level /= 1 - leverage;

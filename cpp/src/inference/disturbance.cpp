@@ -81,9 +81,7 @@ std::vector<Block> divide_into_blocks(const Observation& observation, int elemen
 Disturbance white_disturbance(const Observation& observation) {
   Disturbance disturbance;
   const float power = weigh_elements(observation, observation.received, observation.dead, disturbance);
-  for (Block& block : disturbance.blocks) block.level *= power;
-  disturbance.shape.assume(plus_identity(1, Matrix(observation.antennas(), observation.antennas())),
-                           observation.dead);
+  disturbance.shape.assume_white(power, observation.dead);
   return disturbance;
 }
 

@@ -32,6 +32,7 @@ struct Disturbance {
   std::vector<float> weights;  // below one for a spur
   std::vector<Block> blocks;
   Matrix directions;   // [direction, antenna], whitened
+  float leftover = 0;  // the typical block's level over the noise, in its shape's terms
   float leverage = 0;  // the share of its samples that a block spends on its directions
 };
 
@@ -48,9 +49,11 @@ Disturbance wideband_disturbance(const Observation& observation, const Residual&
                                  const std::vector<bool>& dead);
 /// A block that is loud only in directions which the shape nulls anyway gets its weight back.
 void level_by_whitened_power(const Matrix& whitened_residual, Disturbance& wideband);
-/// Each block of about `block_elements` gets its own level and its own interfering directions.
+/// A first residual is too rough to repay short blocks, or a faint shape beside their directions.
+enum class Detail { coarse, fine };
+/// Each block gets its own level and its own interfering directions.
 Disturbance block_disturbance(const Observation& observation, const Residual& residual,
-                              const Disturbance& wideband, int block_elements);
+                              const Disturbance& wideband, Detail detail);
 
 /// Blocks of about `elements` elements each. They never cross the edge of a resource block.
 std::vector<Block> divide_into_blocks(const Observation& observation, int elements);

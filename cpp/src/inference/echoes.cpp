@@ -26,11 +26,19 @@ double energy_on(const Observation& observation, const Segment& segment, const P
 // sums of powers, whose cube roots are nearly normal whatever the rank. Level and spread are read from the
 // lower half, where there are no echoes.
 struct Background {
-  Background(const std::vector<float>& profile, int antennas) : level(quantile(profile, 0.5)) {
+  Background(const std::vector<float>& profile, int antennas) {
     constexpr double kOneDeviationBelow = 0.159;
+    std::vector<float> independent;  // neighbouring bins overlap
+    for (std::size_t bin = 0; bin < profile.size(); bin += 2) independent.push_back(profile[bin]);
+    const auto middle = independent.begin() + std::ssize(independent) / 2;
+    const auto below =
+        independent.begin() +
+        static_cast<std::ptrdiff_t>(kOneDeviationBelow * static_cast<double>(independent.size()));
+    std::nth_element(independent.begin(), middle, independent.end());
+    level = *middle;
+    std::nth_element(independent.begin(), below, middle);
     const double centre = std::cbrt(level);
-    const double spread = std::max(centre - std::cbrt(quantile(profile, kOneDeviationBelow)),
-                                   centre / (3 * std::sqrt(antennas)));
+    const double spread = std::max(centre - std::cbrt(*below), centre / (3 * std::sqrt(antennas)));
     const double deviations = std::sqrt(2 * (tuning::kDecisive + std::log(profile.size())));
     ceiling = static_cast<float>(std::pow(centre + deviations * spread, 3));
   }
@@ -71,7 +79,35 @@ std::vector<float> summed_profile(std::span<const Matrix> spectra) {
   return profile;
 }
 
+// For each segment, a spectrum [delay bin, antenna] for each mode.
+std::vector<std::vector<Matrix>> delay_spectra(const Observation& observation, const Matrix& signal,
+                                               std::span<const float> precisions, const Sender& sender) {
+  const std::vector<Segment>& segments = observation.band->segments;
+  std::vector<std::vector<Matrix>> spectra(segments.size());
+  for (const Pilots& pilots : sender.modes) {
+    const Matrix sums = matched(observation, weighted(pilots, precisions), signal);
+    for (std::size_t g = 0; g < segments.size(); ++g) {
+      const auto& [first, axis] = segments[g];
+      if (segments.size() == 1)
+        axis.analyze(sums, spectra[g].emplace_back());
+      else
+        axis.analyze(rows_of(sums, first, axis.size()), spectra[g].emplace_back());
+    }
+  }
+  return spectra;
+}
+
 }  // namespace
+
+bool shows_echo(const Observation& observation, const Matrix& white_residual, const Disturbance& wideband,
+                const Sender& sender) {
+  if (sender.modes.empty()) return false;
+  return std::ranges::any_of(
+      delay_spectra(observation, white_residual, wideband.precisions(), sender), [&](const auto& spectra) {
+        const std::vector<float> profile = summed_profile(spectra);
+        return std::ranges::max(profile) > Background(profile, white_residual.cols()).ceiling;
+      });
+}
 
 Placement place(const Sender& sender, const Segment& segment, double delay) {
   const double period = kTwoPi / static_cast<double>(segment.axis.stride());
@@ -107,17 +143,12 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
                                            const Disturbance& wideband, std::span<const Sender> senders,
                                            int index, bool insist) {
   const Sender& sender = senders[index];
-  std::vector<Matrix> sums, spectra(sender.modes.size());
   const std::vector<float> precisions = wideband.precisions();
-  for (const Pilots& pilots : sender.modes)
-    sums.push_back(matched(observation, weighted(pilots, precisions), white_residual));
-
   std::vector<std::vector<Echo>> found;
-  for (const Segment& segment : observation.band->segments) {
-    std::vector<Echo>& echoes = found.emplace_back();
+  for (std::vector<Matrix>& spectra : delay_spectra(observation, white_residual, precisions, sender)) {
+    const Segment& segment = observation.band->segments[found.size()];
     const Axis& axis = segment.axis;
-    for (std::size_t j = 0; j < sums.size(); ++j)
-      axis.analyze(rows_of(sums[j], segment.first, axis.size()), spectra[j]);
+    std::vector<Echo>& echoes = found.emplace_back();
     const std::vector<float> profile = summed_profile(spectra);
     const Background background(profile, wideband.live_antennas);
     if (!(std::ranges::max(profile) > (insist ? 0 : background.ceiling))) continue;

@@ -29,6 +29,10 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
                                            const Disturbance& wideband, std::span<const Sender> senders,
                                            int index, bool insist);
 
+/// Whether any delay stands out. `white_residual` may have fewer antennas.
+bool shows_echo(const Observation& observation, const Matrix& white_residual, const Disturbance& wideband,
+                const Sender& sender);
+
 /// The delays by which the right pilots are, on this segment, a shifted copy of the left ones.
 std::vector<double> coherent_shifts(const Observation& observation, const Segment& segment,
                                     const Pilots& left, const Pilots& right);

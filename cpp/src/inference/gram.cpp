@@ -96,7 +96,7 @@ SeenPaths::SeenPaths(const Observation& observation, const PathSet& set, const D
 Matrix gram_between(const Observation& observation, const Disturbance& disturbance, const SeenPaths& left,
                     const SeenPaths& right, std::span<const Complex> products, bool hermitian) {
   const Matrix spatial = hermitian ? gram_of(left.steering) : adjoint(left.steering) * right.steering;
-  Matrix gram(left.steering.cols(), right.steering.cols());
+  Matrix gram;
   for (const Pattern& pattern : find_patterns(observation, disturbance, products)) {
     WeightedRows subcarriers{{}, pattern.products}, directions;
     for (int i = 0; i < std::ssize(pattern.steps); ++i) subcarriers.rows.push_back(i);
@@ -116,9 +116,10 @@ Matrix gram_between(const Observation& observation, const Disturbance& disturban
     if (!directions.rows.empty())
       add_scaled(weighted_gram(left.nulled, right.nulled, std::move(directions), hermitian), -1,
                  across_blocks);
-    add_scaled(entrywise_product(std::move(across_blocks), within_block), 1, gram);
+    multiply_entries(within_block, across_blocks);
+    gram = gram.rows() ? std::move(gram) + across_blocks : std::move(across_blocks);
   }
-  return gram;
+  return gram.rows() ? std::move(gram) : Matrix(left.steering.cols(), right.steering.cols());
 }
 
 }  // namespace ckmap

@@ -167,7 +167,7 @@ Motion learn_motion(const std::vector<double>& times, std::span<const float> ene
                   spectrum.powers);
 
   Eigenbasis modes(covariance());
-  modes.keep_above(tuning::kFaintMode / (mixtures.strengths.front() * std::ranges::max(energies)));
+  modes.keep_above(tuning::kFaint / (mixtures.strengths.front() * std::ranges::max(energies)));
   Motion motion{times, with_scaled_rows(roots_of(modes.values), modes.rotation), std::move(spectrum)};
   if (own_times.size() > 1) motion.mean_shift = motion.spectrum.mean();
   return motion;

@@ -72,7 +72,9 @@ void read_received(const Grid& grid, std::span<const std::ptrdiff_t> places, Obs
     largest = std::max(largest, largest_bits(grid.received + place * antennas, antennas));
   const float gain = gain_for(largest, "received");
 
-  observation.received.reset(static_cast<int>(places.size()), antennas);
+  const int count = static_cast<int>(places.size());
+  antennas % Matrix::kPadding ? observation.received.reset(count, antennas)
+                              : observation.received.reshape(count, antennas);
   for (int r = 0; r < observation.elements(); ++r) {
     const float* __restrict in = reinterpret_cast<const float*>(grid.received + places[r] * antennas);
     float* __restrict re = observation.received.real(r), * __restrict im = observation.received.imag(r);

@@ -13,10 +13,9 @@ namespace ckmap {
 /// Without paths, a port is all diffuse, at delays that the slot has to show.
 struct PortPrior {
   const PathSet* paths = nullptr;
-  double power = 0;                    // of its channel, in the observation's units
-  float diffuse_share = 0;             // of that power; zero if the map does not say
-  bool synchronize = false;            // search its timing offset against the paths
-  const PathSet* strongest = nullptr;  // if there are many paths: those that suffice for a first residual
+  double power = 0;                           // of its channel, in the observation's units
+  float diffuse_share = 0;                    // of that power; zero if the map does not say
+  bool synchronize = false;                   // search its timing offset against the paths
   std::vector<double> expected_delays = {0};  // in place of the paths'
 };
 

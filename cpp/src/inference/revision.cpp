@@ -108,10 +108,10 @@ Revision revise(const Observation& observation, const PortPrior& prior, const Po
   Revision revision{now};
   Hypothesis& next = revision.hypothesis;
 
-  // A power that is off by less than a factor of two costs about a tenth of a decibel.
+  // A power that is off by less than a factor of four costs a few tenths of a decibel.
   revise_power(observation, prior, port, next);
   revision.jumped = next.power > 4 * now.power;
-  revision.matters = next.power > 2 * now.power || (2 * next.power < now.power && port.freedom() > 1);
+  revision.matters = 4 * next.power < now.power && port.freedom() > 1;
 
   if (prior.synchronize) {
     const Timing timing = measure_timing(observation, *prior.paths, port, disturbance, residual);

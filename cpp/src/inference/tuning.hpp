@@ -12,8 +12,9 @@ inline constexpr double kSettled = 0.3;
 /// ...unless the error is already this share of the channel's power, where a receiver gains little from it.
 inline constexpr double kGoodEnough = 5e-3;
 inline constexpr int kMostPasses = 20;
-/// The first pass only has to give a residual, for which so many of the strongest paths suffice.
-inline constexpr int kFirstPaths = 24;
+/// What lies this far below the disturbance is not worth its cost: a mode of the fading, or a share of a
+/// shape.
+inline constexpr float kFaint = 0.1f;
 /// A cell does not describe a slot if its paths leave this share of the channel, plus so many times the share
 /// that the map expects. It is a matter of size, not of evidence: at a high SINR any error is evident.
 inline constexpr double kMismatch = 0.08, kExpectedShares = 5;
@@ -29,24 +30,24 @@ inline constexpr float kLoudBlock = 2;
 /// The most interfering directions in one block. Any others are left to the shape that the band shares.
 inline constexpr int kMostDirections = 7;
 /// That shape keeps the interference at this level over the noise, and at least at this share of its own.
-inline constexpr float kSharedLevel = 3, kSharedShare = 0.005f;
-/// Directions are found in the very samples that they then weigh, so they count at this share of their power.
-inline constexpr float kNullDepth = 0.35f;
+inline constexpr float kSharedLevel = 2, kSharedShare = 0.005f;
 /// How much of a weak direction is dropped where the band as a whole holds only noise.
-inline constexpr float kDenoising = 0.5f;
+inline constexpr float kDenoising = 0.6f;
 
 // The diffuse part. Delays are in bins of half the band's resolution.
 
 /// Each path is blurred by this much, over a floor that reaches so far before it and twice as far after it.
-inline constexpr float kDelayBlur = 0.6f, kDelayFloor = 2e-3f;
+inline constexpr float kDelayBlur = 0.6f, kDelayFloor = 1e-4f;
 inline constexpr int kDelayReach = 3;
 /// The same across the panel, in beamwidths.
-inline constexpr float kAngleBlur = 0.3f, kAngleFloor = 0.02f;
+inline constexpr float kAngleBlur = 0.3f, kAngleFloor = 0.04f;
 /// The share of the channel that it starts from when the map does not say.
 inline constexpr float kUnknownShare = 1e-2f;
 /// Its prior counts as this many measured entries of each row and column, and is revised in so many rounds.
 inline constexpr float kPriorEntries = 4;
 inline constexpr int kVarianceRounds = 7;
+/// A first look for it takes half of the antennas, but no fewer than these.
+inline constexpr int kFewestToLook = 16;
 /// The first sidelobe of a band. Echoes this far below the strongest wait until that one has been removed.
 inline constexpr float kSidelobe = 0.06f;
 /// Two ports whose pilots agree this well, at some delay between them, cannot tell their echoes apart.
@@ -59,9 +60,7 @@ inline constexpr double kLateOverEarly = 3;
 /// The largest Doppler shift, beyond which OFDM itself fails, and the typical one: 100 Hz at 30 kHz.
 inline constexpr double kMostDoppler = 0.1, kTypicalDoppler = 1.0 / 300;
 /// Lines of the Doppler spectrum to each resolution cell, and rounds in which their powers are learned.
-inline constexpr int kLinesPerCell = 8, kSpectrumRounds = 12;
-/// A mode of the fading is left out if even its best-measured gain lies this far below the disturbance.
-inline constexpr float kFaintMode = 0.1f;
+inline constexpr int kLinesPerCell = 16, kSpectrumRounds = 24;
 /// Timing offsets are searched this far either way, in seconds.
 inline constexpr double kTimingRange = 1e-6;
 

@@ -11,11 +11,34 @@ namespace {
 
 using namespace simd;
 
+// Four sums, so that no multiplication waits for another.
 template <class Left, class Right>
 EIGEN_ALWAYS_INLINE Complex dot_planes(Left left, Right right, int cols) {
-  Lanes total;
-  for (int col = 0; col < cols; col += kLanes) total = multiply_add<true>(left[col], right[col], total);
-  return sum(total);
+  Lanes straight, crossed;
+  for (int col = 0; col < cols; col += kLanes) {
+    const Lanes a = left[col], b = right[col];
+    straight = {pmadd(a.re, b.re, straight.re), pmadd(a.re, b.im, straight.im)};
+    crossed = {pmadd(a.im, b.im, crossed.re), pmadd(a.im, b.re, crossed.im)};
+  }
+  return sum(straight + conj(crossed));
+}
+
+// Vector stores may alias anything, so loops hold this instead of the matrix.
+struct Rows {
+  explicit Rows(Matrix& matrix) : top(row(matrix, 0)), stride(matrix.row_stride()) {}
+  EIGEN_ALWAYS_INLINE RowPlanes<float> operator[](int i) const {
+    return {top.re + i * stride, top.im + i * stride};
+  }
+  RowPlanes<float> top;
+  std::ptrdiff_t stride;
+};
+
+// Calls `work` with the number of columns as a constant if it is a usual one, so that loops over them unroll.
+template <class Work>
+EIGEN_ALWAYS_INLINE auto with_width(int cols, Work work) {
+  if (cols == 32) return work(std::integral_constant<int, 32>());
+  if (cols == 64) return work(std::integral_constant<int, 64>());
+  return work(cols);
 }
 
 template <class Source>
@@ -32,6 +55,11 @@ Complex row_dot(const Matrix& left, int i, const Matrix& right, int j) {
 
 void add_row(Complex factor, const Matrix& source, int i, Matrix& target, int j) {
   add_planes(factor, row(source, i), row(target, j), target.cols());
+}
+
+void scale_row(float factor, Matrix& target, int j) {
+  const auto out = row(target, j);
+  for (int col = 0, cols = target.cols(); col < cols; col += kLanes) out.put(col, out[col] * splat(factor));
 }
 
 void multiply_row(const Matrix& source, int i, Matrix& target, int j) {
@@ -70,59 +98,76 @@ void project_out(const Matrix& directions, int first_direction, int count, Matri
   thread_local std::vector<Complex> buffer;
   buffer.resize(count);
   Complex* const overlaps = buffer.data();
-  const int cols = rows.cols();
-  for (int i = first; i < end && count > 0; ++i) {
-    const auto y = row(rows, i);
-    for (int k = 0; k < count; ++k) overlaps[k] = -dot_planes(row(directions, first_direction + k), y, cols);
-    for (int k = 0; k < count; ++k) add_planes(overlaps[k], row(directions, first_direction + k), y, cols);
-  }
+  const std::ptrdiff_t stride = directions.row_stride();
+  with_width(rows.cols(), [&](auto cols) {
+    for (int i = first; i < end && count > 0; ++i) {
+      const auto y = row(rows, i);
+      const auto u = [top = row(directions, first_direction), stride](int k) {
+        return RowPlanes<const float>{top.re + k * stride, top.im + k * stride};
+      };
+      for (int k = 0; k < count; ++k) overlaps[k] = -dot_planes(u(k), y, cols);
+      for (int col = 0; col < cols; col += kLanes) {
+        Lanes total = y[col];
+        for (int k = 0; k < count; ++k) total = total + splat(overlaps[k]) * u(k)[col];
+        y.put(col, total);
+      }
+    }
+  });
 }
 
 Deflation::Deflation(Matrix matrix)
     : rest_(std::move(matrix)),
+      pattern_(1, rest_.cols()),
       weights_(rest_.rows()),
       energies_(energies_by_row(rest_)),
       energy_left_(std::accumulate(energies_.begin(), energies_.end(), 0.0)) {}
 
 float Deflation::find() {
-  const int rows = rest_.rows(), cols = rest_.cols();
+  const int rows = rest_.rows();
   const auto pivot = static_cast<int>(std::ranges::max_element(energies_) - energies_.begin());
   const float unit = 1 / energies_[pivot];  // keeps the squares below within single precision
-  float length = 0;
-  for (int i = 0; i < rows; ++i) {
-    weights_[i] = unit * dot_planes(row(rest_, pivot), row(rest_, i), cols);
-    length += std::norm(weights_[i]);
-  }
-  for (Complex& weight : weights_) weight *= 1 / std::sqrt(length);
+  Complex* const weights = weights_.data();
+  return with_width(rest_.cols(), [&, rest = Rows(rest_), pattern = row(pattern_, 0)](auto cols) {
+    float length = 0;
+    for (int i = 0; i < rows; ++i) {
+      weights[i] = unit * dot_planes(rest[pivot], rest[i], cols);
+      length += std::norm(weights[i]);
+    }
+    const float to_unit = 1 / std::sqrt(length);
+    for (int i = 0; i < rows; ++i) weights[i] *= to_unit;
 
-  pattern_.reset(1, cols);
-  const auto pattern = row(pattern_, 0);
-  Packet taken = splat(0);
-  for (int col = 0; col < cols; col += kLanes) {
-    Lanes total;
-    for (int i = 0; i < rows; ++i) total = total + conj(splat(weights_[i])) * row(rest_, i)[col];
-    pattern.put(col, total);
-    taken = padd(taken, norm(total));
-  }
-  return predux(taken);
+    Packet taken = splat(0);
+    for (int col = 0; col < cols; col += kLanes) {
+      Lanes straight, crossed;
+      for (int i = 0; i < rows; ++i) {
+        const Lanes a = splat(weights[i]), b = rest[i][col];
+        straight = {pmadd(a.re, b.re, straight.re), pmadd(a.re, b.im, straight.im)};
+        crossed = {pmadd(a.im, b.im, crossed.re), pmadd(a.im, b.re, crossed.im)};
+      }
+      pattern.put(col, straight + conj(crossed));
+      taken = padd(taken, norm(straight + conj(crossed)));
+    }
+    return predux(taken);
+  });
 }
 
 void Deflation::remove() {
-  const int rows = rest_.rows(), cols = rest_.cols();
-  const auto pattern = row(pattern_, 0);
-  double left = 0;
-  for (int i = 0; i < rows; ++i) {
-    const auto out = row(rest_, i);
-    const Lanes by = splat(-weights_[i]);
-    Packet squares = splat(0);
-    for (int col = 0; col < cols; col += kLanes) {
-      const Lanes value = multiply_add(by, pattern[col], out[col]);
-      out.put(col, value);
-      squares = padd(squares, norm(value));
+  const int rows = rest_.rows();
+  const Complex* const weights = weights_.data();
+  float* const energies = energies_.data();
+  with_width(rest_.cols(), [&, rest = Rows(rest_), pattern = row(pattern_, 0)](auto cols) {
+    for (int i = 0; i < rows; ++i) {
+      const Lanes by = splat(-weights[i]);
+      Packet squares = splat(0);
+      for (int col = 0; col < cols; col += kLanes) {
+        const Lanes value = multiply_add(by, pattern[col], rest[i][col]);
+        rest[i].put(col, value);
+        squares = padd(squares, norm(value));
+      }
+      energies[i] = predux(squares);
     }
-    left += energies_[i] = predux(squares);
-  }
-  energy_left_ = left;
+  });
+  energy_left_ = std::accumulate(energies, energies + rows, 0.0f);
 }
 
 LowRank low_rank(const Matrix& matrix, double tolerance) {

@@ -12,6 +12,7 @@ namespace ckmap {
 Complex row_dot(const Matrix& left, int i, const Matrix& right, int j);
 /// target(j, :) += factor source(i, :)
 void add_row(Complex factor, const Matrix& source, int i, Matrix& target, int j);
+void scale_row(float factor, Matrix& target, int j);
 /// target(j, :) *= source(i, :)
 void multiply_row(const Matrix& source, int i, Matrix& target, int j);
 

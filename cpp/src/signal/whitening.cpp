@@ -4,7 +4,7 @@
 #include <stdexcept>
 
 #include "linalg/block_product.hpp"
-#include "linalg/linalg.hpp"
+#include "linalg/values.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap {
@@ -31,6 +31,7 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
   // Single-precision sums do not resolve eigenvalues further below the mean than this.
   constexpr float kResolution = 4e-6f, kMostShrinkage = 0.98f;
   const int antennas = scatter.rows();
+  diagonal_.clear();
   samples = std::max(samples, 1.0);
   assign(scatter, covariance_);
   scale(covariance_, static_cast<float>(1 / samples));
@@ -84,6 +85,7 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
 }
 
 void Whitener::assume(const Matrix& covariance, const std::vector<bool>& dead) {
+  diagonal_.clear();
   assign(covariance, covariance_);
   assign(covariance, factor_);
   if (!cholesky(factor_)) throw std::domain_error("covariance: expected a positive definite matrix");
@@ -92,9 +94,30 @@ void Whitener::assume(const Matrix& covariance, const std::vector<bool>& dead) {
     if (dead[m]) matrix_.set(m, m, 0);
 }
 
-void Whitener::apply(const Matrix& samples, Matrix& whitened) const {
+void Whitener::assume_white(float variance, const std::vector<bool>& dead) {
+  const int antennas = static_cast<int>(dead.size());
+  matrix_.reset(antennas, antennas);
+  covariance_ = plus_identity(variance, matrix_);
+  factor_ = plus_identity(std::sqrt(variance), matrix_);
+  diagonal_.assign(matrix_.padded_cols(), 0);
+  for (int m = 0; m < antennas; ++m)
+    matrix_.real(m)[m] = diagonal_[m] = dead[m] ? 0 : 1 / std::sqrt(variance);
+}
+
+void Whitener::apply(const Matrix& samples, Matrix& whitened, int antennas) const {
+  if (!diagonal_.empty() && !antennas) {
+    whitened.reshape(samples.rows(), samples.cols());
+    const float* __restrict factors = diagonal_.data();
+    const int width = samples.padded_cols();
+    for (std::ptrdiff_t plane = 0; plane < 2 * samples.rows(); ++plane) {
+      const float* __restrict in = samples.real(0) + plane * width;
+      float* __restrict out = whitened.real(0) + plane * width;
+      for (int m = 0; m < width; ++m) out[m] = factors[m] * in[m];
+    }
+    return;
+  }
   thread_local Matrix upper;
-  assign(transposed(matrix_), upper);
+  assign(transposed(antennas ? rows_of(matrix_, 0, antennas) : matrix_), upper);
   whitened.reshape(samples.rows(), upper.cols());
   for (int col = 0; col < upper.cols(); col += Matrix::kPadding) {
     const int end = col + Matrix::kPadding;

@@ -19,6 +19,9 @@ class Whitener {
   /// Takes Q as given. Throws std::domain_error unless it is positive definite.
   void assume(const Matrix& covariance, const std::vector<bool>& dead = {});
 
+  /// The same for Q = variance * I, which costs next to nothing to apply.
+  void assume_white(float variance, const std::vector<bool>& dead);
+
   /// Upper triangle of Q.
   const Matrix& covariance() const { return covariance_; }
   /// W, lower triangular, with W Q W^H = I.
@@ -29,13 +32,14 @@ class Whitener {
   float whiteness() const { return whiteness_; }
   /// The white noise that lies under the interference, where Q was estimated.
   float noise() const { return noise_; }
-  /// Whitens each row of `samples`.
-  void apply(const Matrix& samples, Matrix& whitened) const;
+  /// Whitens each row of `samples`, or only its first `antennas`.
+  void apply(const Matrix& samples, Matrix& whitened, int antennas = 0) const;
 
  private:
   float noise_floor(double samples, float floor, const std::vector<int>& live);
 
   Matrix covariance_, factor_, matrix_;
+  std::vector<float> diagonal_;  // of W, if it has no other entries
   float whiteness_ = 1, noise_ = 0;
 };
 
