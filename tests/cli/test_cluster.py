@@ -65,9 +65,11 @@ def test_the_command_survives_a_killed_worker(toy_site, cluster, marker, tmp_pat
     monkeypatch.chdir(tmp_path)
     save_recording("r.h5", toy_site.recording(range(6)))
     marker.touch()
-    assert main(["build", "r.h5", "-o", "remote.h5", "--scheduler", cluster.scheduler_address]) == 0
+    assert (
+        main(["build", "r.h5", "-o", "remote.h5", "--paths=3", "--scheduler", cluster.scheduler_address]) == 0
+    )
     assert not marker.exists()
-    assert main(["build", "r.h5", "-o", "local.h5"]) == 0
+    assert main(["build", "r.h5", "-o", "local.h5", "--paths=3"]) == 0
     assert (tmp_path / "remote.h5").read_bytes() == (tmp_path / "local.h5").read_bytes()
 
 
