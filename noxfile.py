@@ -107,7 +107,7 @@ def rivals(session: nox.Session) -> None:
 
 @nox.session
 def interop(session: nox.Session) -> None:
-    """Check the layouts of Sionna, QuaDRiGa and DeepMIMO against those packages."""
+    """Check the Sionna adapter and the layouts of Sionna, QuaDRiGa and DeepMIMO against those packages."""
     session.install("torch==2.13.0")
     install_ckmap(session, *group("test"), "sionna>=2.2", "quadriga-lib", "deepmimo>=4")
     session.run("pytest", "-q", "tests/interop", *session.posargs)

@@ -18,7 +18,7 @@ foreach(instruction_set IN LISTS chosen_sets)
   # NO_EXTRAS leaves out link-time optimisation, which is slow to build.
   pybind11_add_module(${module} MODULE NO_EXTRAS ${CKMAP_SOURCES} ${PROJECT_SOURCE_DIR}/cpp/probe/entry.cpp)
   if(instruction_set STREQUAL "baseline" AND baseline_is_a_fallback)
-    ckmap_set_compiler_options(${module} -O2)
+    ckmap_set_compiler_options(${module} -O1)  # it runs only if the installation is moved
   else()
     ckmap_set_compiler_options(${module} -O3)
   endif()

@@ -1,133 +1,178 @@
-"""A Sionna uplink with an interferer, in which ckmap takes the place of Sionna's channel estimator.
+"""A coded 5G uplink in Sionna under inter-cell interference, with ckmap as the channel estimator.
 
-    python examples/sionna_link.py [--sinr-db DB]
+    python examples/sionna_link.py [--slots N] [--sinr-db DB ...] [--plot FILE]
 
-Needs Sionna 2. The user stays in one cell of the map: its CDL clusters keep their delays and directions,
-and fade anew in every slot. A user of a neighbouring base station sends on the same resources, with pilots
-that the receiver does not know. Every estimator feeds the same interference-rejecting equaliser, which is
-given the true covariance of the disturbance, so that the channel estimates are all that differs.
+Two users send two layers each. They stay in their cells of the map: their CDL clusters keep their delays and
+directions, and fade anew in every slot. Two users of a neighbouring base station each send data on half of
+the band. Every estimator feeds the same interference-rejecting equaliser, which is given the true covariance
+of the disturbance in each resource block, so that the channel estimates are all that differs.
 """
 
 import argparse
 
 import numpy as np
 import torch
-from sionna.phy import config, mapping, mimo, ofdm, utils
-from sionna.phy.channel import AWGN, OFDMChannel, tr38901
+from sionna.phy import config, mapping, mimo, nr, ofdm
+from sionna.phy.channel import ApplyOFDMChannel, GenerateOFDMChannel, tr38901
+from sionna.phy.utils import complex_normal
 
 import ckmap
-from ckmap.io import from_sionna, to_sionna
+from ckmap.sionna import MapEstimator, record
 
-CARRIER, SPACING, NUM_SUBCARRIERS = 3.5e9, 30e3, 96
-NUM_SYMBOLS, PILOT_SYMBOL, BITS_PER_SYMBOL = 3, 0, 4
-TRAINING_SLOTS, TEST_SLOTS, INR_DB = 20, 20, 10
-ARRAY = ckmap.AntennaArray(columns=8, rows=4)
-IDENTITY = torch.eye(ARRAY.num_antennas)
-POSITION = (41.0, 17.0)  # metres, as the user would report it
-
-
-class MapEstimator:
-    """Learns a map from received grids, and then is called as Sionna's channel estimators are."""
-
-    def __init__(self, grid, training_grids):
-        self.pilots = grid.pilot_pattern.pilots[0, 0]
-        recording = ckmap.Recording(*self._slots(training_grids), array=ARRAY, subcarrier_spacing=SPACING)
-        self.estimator = ckmap.ChannelEstimator(ckmap.build_map(recording))
-
-    def __call__(self, received, noise_variance):
-        result = self.estimator.estimate(*self._slots(received))  # ckmap needs no noise level
-        channel = torch.from_numpy(to_sionna(result.channels, ARRAY)).to(received.dtype)
-        channel = channel.expand(-1, -1, -1, -1, -1, NUM_SYMBOLS, -1)  # constant over the slot
-        error_variance = torch.from_numpy(result.error_variance).float().reshape(-1, 1, 1, 1, 1, 1, 1)
-        return channel, error_variance.expand(channel.shape)
-
-    def _slots(self, received):
-        positions = np.tile(POSITION, (len(received), 1))
-        return from_sionna(received, ARRAY, symbol=PILOT_SYMBOL), self.pilots, positions
+CARRIER, SPACING_KHZ, BLOCKS, MCS, SPEED = 3.5e9, 30, 4, 10, 30 / 3.6
+TRAINING_SLOTS, BATCH, INR_DB = 20, 10, 10
+TRAINING_SLOT_NUMBER, TEST_SLOT_NUMBER = 3, 4  # so their DMRS differ
+ARRAY = ckmap.AntennaArray(columns=8, rows=2)
+POSITIONS = [(41.0, 17.0), (63.0, -35.0)]  # metres, as the users would report them
+USERS, INTERFERERS = [("C", 0.4), ("B", -0.5)], [("A", 0.1), ("B", 0.9)]  # CDL model and bearing
+PORTS = [[0, 1], [2, 3]]
+DMRS = {"dmrs_length": 1, "dmrs_additional_position": 1, "num_cdm_groups_without_data": 2}
 
 
-class Link:
-    """16-QAM from one antenna to the base station's panel, under interference and noise."""
-
-    def __init__(self, sinr_db):
-        self.grid = ofdm.ResourceGrid(
-            NUM_SYMBOLS,
-            NUM_SUBCARRIERS,
-            SPACING,
-            pilot_pattern="kronecker",
-            pilot_ofdm_symbol_indices=[PILOT_SYMBOL],
+def transmitter_for(slot_number, port_sets=PORTS):
+    users = []
+    for ports in port_sets:
+        carrier = nr.CarrierConfig(
+            subcarrier_spacing=SPACING_KHZ, n_size_grid=BLOCKS, slot_number=slot_number
         )
-        self.user = self._channel("C", bearing=0.0)
-        self.interferer = self._channel("B", bearing=0.6)
-        self.disturbance = 10 ** (-sinr_db / 10)
-        self.noise_variance = self.disturbance / (1 + 10 ** (INR_DB / 10))
+        dmrs = nr.PUSCHDMRSConfig(additional_position=DMRS["dmrs_additional_position"], dmrs_port_set=ports)
+        tb = nr.TBConfig(mcs_index=MCS)
+        users.append(nr.PUSCHConfig(carrier, dmrs, tb, num_layers=2, num_antenna_ports=2))
+    return nr.PUSCHTransmitter(users)
 
-    def transmit(self, num_slots):
-        """Return the bits, the received grids, the user's true channel and the disturbance covariance."""
-        bits = mapping.BinarySource()([num_slots, 1, 1, self.grid.num_data_symbols * BITS_PER_SYMBOL])
-        sent = ofdm.ResourceGridMapper(self.grid)(mapping.Mapper("qam", BITS_PER_SYMBOL)(bits))
-        signal, channel = self.user(sent)
-        interference, _ = self.interferer(mapping.QAMSource(2)(list(sent.shape)))
-        interference *= (self.disturbance - self.noise_variance) ** 0.5
-        samples = interference.reshape(num_slots, ARRAY.num_antennas, -1)
-        covariance = samples @ samples.mH / samples.shape[2] + self.noise_variance * IDENTITY
-        return bits, AWGN()(signal + interference, self.noise_variance), channel, covariance
 
-    def detect(self, received, channel, error_variance, covariance):
-        """Return hard decisions on the bits of the symbols after the pilot."""
-        y, h = (
-            grid.reshape(len(grid), ARRAY.num_antennas, NUM_SYMBOLS, -1)[:, :, 1:].flatten(2).mT
-            for grid in (received, channel)
-        )  # [slot, resource element, antenna]
-        errors = error_variance.expand(channel.shape).flatten(1).mean(1)
-        covariance = covariance + errors[:, None, None] * IDENTITY
-        symbols, variance = mimo.lmmse_equalizer(y, h[..., None], covariance[:, None])
-        bits = mapping.Demapper("app", "qam", BITS_PER_SYMBOL, hard_out=True)(symbols, variance)
-        return bits.reshape(len(bits), 1, 1, -1)
-
-    def _channel(self, model, bearing):
+def draw_channels(links, antennas, grid, count):
+    """[slot, 1, antenna, transmitter, its antenna, symbol, subcarrier], of unit mean power."""
+    channels = []
+    for model, bearing in links:
         cdl = tr38901.CDL(
             model,
             delay_spread=300e-9,
             carrier_frequency=CARRIER,
-            ut_array=tr38901.Antenna("single", "V", "omni", CARRIER),
+            ut_array=tr38901.AntennaArray(1, antennas, "single", "V", "omni", CARRIER),
             bs_array=tr38901.AntennaArray(ARRAY.rows, ARRAY.columns, "single", "V", "38.901", CARRIER),
             direction="uplink",
             bs_orientation=torch.tensor([bearing, 0.0, 0.0]),
+            min_speed=SPEED,
         )
-        return OFDMChannel(cdl, self.grid, normalize_channel=True, return_channel=True)
+        channels.append(GenerateOFDMChannel(cdl, grid, normalize_channel=True)(count))
+    return torch.cat(channels, dim=3)
 
 
-def lmmse_estimator(grid, true_channels):
-    """Sionna's LMMSE estimator, with covariances from the clean channels of the training slots."""
-    h = true_channels[:, 0, :, 0, 0, PILOT_SYMBOL]  # [slot, antenna, subcarrier]
-    frequency = torch.einsum("tan,tam->nm", h, h.conj()) / (len(h) * ARRAY.num_antennas)
-    space = torch.einsum("tan,tbn->ab", h, h.conj()) / (len(h) * NUM_SUBCARRIERS)
-    time = torch.ones(NUM_SYMBOLS, NUM_SYMBOLS, dtype=h.dtype)
-    return ofdm.LMMSEChannelEstimator(grid, time, frequency, space, order="f-s-t")
+class Slots:
+    """Transport blocks, channels, interference and noise, to be mixed at any SINR."""
+
+    def __init__(self, transmitter, count):
+        grid = transmitter.resource_grid
+        sent, self.bits = transmitter(count)
+        self.channel = draw_channels(USERS, 2, grid, count)
+        self.signal = ApplyOFDMChannel()(sent, self.channel)
+
+        halves = torch.eye(2).repeat_interleave(grid.fft_size // 2, dim=1)[:, None, None]
+        others = draw_channels(INTERFERERS, 1, grid, count) * halves
+        interference = ApplyOFDMChannel()(mapping.QAMSource(2)([count, 2, 1, *sent.shape[-2:]]), others)
+        self.noise_share = 1 / (1 + 10 ** (INR_DB / 10))
+        self.disturbance = (1 - self.noise_share) ** 0.5 * interference
+        self.disturbance += complex_normal(self.signal.shape, self.noise_share)
+        samples = others.sum(dim=3)[:, 0, :, 0].unflatten(-1, (BLOCKS, 12))
+        blocks = torch.einsum("takbn,tckbn->tbac", samples, samples.conj()) / (12 * grid.num_ofdm_symbols)
+        self.covariance = (1 - self.noise_share) * blocks + self.noise_share * torch.eye(ARRAY.num_antennas)
+
+    def received(self, disturbance_power):
+        return self.signal + disturbance_power**0.5 * self.disturbance
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sinr-db", type=float, default=-10.0, help="per antenna (default -10)")
-    link = Link(parser.parse_args().sinr_db)
+class Equaliser:
+    """Sionna's LMMSE detector, with the disturbance `covariance` [slot, block, antenna, antenna]."""
 
-    _, training_grids, training_channels, _ = link.transmit(TRAINING_SLOTS)
-    bits, received, truth, covariance = link.transmit(TEST_SLOTS)
+    def __init__(self, transmitter):
+        bits = nr.TBConfig(mcs_index=MCS).num_bits_per_symbol
+        linear = mimo.LinearDetector("lmmse", "bit", "maxlog", "qam", int(bits))
+        streams = mimo.StreamManagement(np.ones((1, len(USERS)), bool), 2)
+        self.covariance = None
+        self.detector = ofdm.OFDMDetector(
+            lambda y, h, errors: linear(
+                y, h, errors + self.covariance.repeat_interleave(12, 1)[:, None, None]
+            ),
+            "bit",
+            transmitter.resource_grid,
+            streams,
+        )
+
+    def __call__(self, y, h_hat, err_var, no):
+        return self.detector(y, h_hat, err_var, 0 * no)  # the covariance holds the noise
+
+
+def sionna_lmmse(slot_number, clean):
+    """Sionna's LMMSE estimator, with each user's own covariances from its clean training channels."""
+    estimators = []
+    for ports, h in zip(PORTS, clean[:, 0].unbind(2), strict=True):  # h: [slot, antenna, layer, symbol, tone]
+        grid = transmitter_for(slot_number, [ports]).resource_grid
+        samples = (h.movedim(axis, 0).flatten(1) for axis in (3, 4, 1))
+        covariances = (rows @ rows.mH / rows.shape[1] for rows in samples)
+        estimators.append(nr.PUSCHLMMSEChannelEstimator(grid, *DMRS.values(), *covariances, order="t-f-s"))
+
+    def estimate(y, no):
+        each = [estimator(y, no) for estimator in estimators]
+        return [torch.cat(parts, dim=3) for parts in zip(*each, strict=True)]
+
+    return estimate
+
+
+def block_error_rates(sinrs_db, num_slots):
+    """Return {estimator: [block error rate at each SINR]}, printing them as they come."""
+    earlier, transmitter = transmitter_for(TRAINING_SLOT_NUMBER), transmitter_for(TEST_SLOT_NUMBER)
+    training, grid = Slots(earlier, TRAINING_SLOTS), transmitter.resource_grid
+    tests = [Slots(transmitter, min(BATCH, num_slots - start)) for start in range(0, num_slots, BATCH)]
+    equaliser = Equaliser(transmitter)
     estimators = {
-        "Sionna least squares": ofdm.LSChannelEstimator(link.grid),
-        "Sionna LMMSE": lmmse_estimator(link.grid, training_channels),
-        "ckmap": MapEstimator(link.grid, training_grids),
-        "true channel": lambda *_: (truth, torch.tensor(0.0)),
+        "Sionna least squares": nr.PUSCHLSChannelEstimator(grid, **DMRS, interpolation_type="lin"),
+        "Sionna LMMSE": sionna_lmmse(TEST_SLOT_NUMBER, training.channel),
+        "ckmap": None,
+        "true channel": "perfect",
     }
-    print(f"{'estimator':22}{'bit error rate':>16}{'NMSE (dB)':>11}")
-    for name, estimator in estimators.items():
-        channel, error_variance = estimator(received, torch.tensor(link.disturbance))
-        rate = utils.compute_ber(bits, link.detect(received, channel, error_variance, covariance))
-        nmse_db = 10 * torch.log10((channel - truth).abs().square().sum() / truth.abs().square().sum())
-        print(f"{name:22}{rate:16.4f}{nmse_db:11.1f}")
+    rates = {name: [] for name in estimators}
+    print("SINR (dB)", *(f"{name:>22}" for name in estimators))
+    for sinr_db in sinrs_db:
+        power = 10 ** (-sinr_db / 10)
+        recording = record(earlier.resource_grid, training.received(power), POSITIONS, ARRAY)
+        estimators["ckmap"] = MapEstimator(ckmap.build_map(recording), grid, POSITIONS)
+        for name, estimator in estimators.items():
+            receiver = nr.PUSCHReceiver(transmitter, channel_estimator=estimator, mimo_detector=equaliser)
+            errors = []
+            for slots in tests:
+                equaliser.covariance = power * slots.covariance
+                bits = receiver(slots.received(power), power, slots.channel)
+                errors.append((bits != slots.bits).any(dim=-1))
+            rates[name].append(torch.cat(errors).float().mean().item())
+        print(f"{sinr_db:9.1f}", *(f"{values[-1]:22.3f}" for values in rates.values()), flush=True)
+    return rates
+
+
+def plot(sinrs_db, rates, num_blocks, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    axes = figure.subplots()
+    for (name, values), style in zip(rates.items(), ("s-", "^-", "o-", "k--"), strict=True):
+        axes.semilogy(sinrs_db, np.where(np.array(values) > 0, values, np.nan), style, label=name)
+    axes.set(xlabel="SINR of one layer at one antenna (dB)", ylabel="Block error rate")
+    axes.set(title=f"2 users x 2 layers, {ARRAY.num_antennas} antennas, {num_blocks} blocks a point")
+    axes.grid(which="both", alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=130)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--slots", type=int, default=40, help="test slots at each SINR (default 40)")
+    parser.add_argument("--sinr-db", type=float, nargs="+", default=list(range(-18, -3, 2)))
+    parser.add_argument(
+        "--plot", default="sionna-link.png", help="where the figure goes (default %(default)s)"
+    )
+    arguments = parser.parse_args()
+    if arguments.slots < 1:
+        parser.error("--slots: expected at least 1")
     config.device, config.seed = "cpu", 1
-    main()
+    measured = block_error_rates(arguments.sinr_db, arguments.slots)
+    plot(arguments.sinr_db, measured, len(USERS) * arguments.slots, arguments.plot)

@@ -13,6 +13,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 def main() -> None:
     import compare_jobs
     import compare_kernels
+    import grids
     import growth
     import latency
     import numpy as np
@@ -29,6 +30,9 @@ def main() -> None:
         "threads": latency.threads,
         "growth": growth.growth,
         "memory": growth.memory,
+        "ports": grids.ports,
+        "batches": grids.batches,
+        "carrier": grids.carrier,
     }
     parser = argparse.ArgumentParser(prog="python bench/performance", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="run everything once at toy sizes, as a check")

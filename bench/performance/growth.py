@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from measure import Call, Stopwatch, Table, duration, figure, footprint_of
-from workload import Size, default_map, error_db, inputs_of, recordings
+from workload import Size, default_map, error_db, full_carrier, inputs_of, recordings
 
 import ckmap
 
@@ -42,7 +42,7 @@ def growth(size: Size, stopwatch: Stopwatch) -> Table:
 
 def memory(size: Size, stopwatch: Stopwatch) -> Table:
     yield "Size", "Job", "Time", "Process peak (MB)", "Added by the job (MB)", "NMSE (dB)"
-    carrier = replace(size, subcarriers=96 if stopwatch.quick else 3276, rows=2 * size.rows)
+    carrier = full_carrier(size, stopwatch.quick)
     for each in (carrier,) if stopwatch.quick else (size, carrier):
         test = recordings(each)[1]
         calls = jobs(each)

@@ -23,8 +23,13 @@ def tables():
 
 
 def test_every_section_has_rows(tables):
-    assert list(tables) == ["Kernels", "Estimators", "Builders", "Latency", "Threads", "Growth", "Memory"]
-    assert all(len(rows) >= 4 for rows in tables.values())
+    slots = ["Kernels", "Estimators", "Builders", "Latency", "Threads", "Growth", "Memory"]
+    assert list(tables) == [*slots, "Ports", "Batches", "Carrier"]
+    assert all(len(rows) >= (4 if name in slots else 2) for name, rows in tables.items())
+
+
+def test_the_numpy_grid_estimator_is_about_as_accurate(tables):
+    assert all(float(numpy) < float(ours) + 3 for *_, ours, numpy in tables["Ports"])
 
 
 def test_the_numpy_kernels_give_the_same_results(tables):

@@ -1,5 +1,6 @@
-"""The C++ example, built against the installed library, estimates what Python does."""
+"""The C++ examples, built against the installed library, estimate what Python does."""
 
+import hashlib
 import subprocess
 import sys
 import sysconfig
@@ -12,7 +13,7 @@ import pytest
 import ckmap
 from ckmap.cli.main import main
 from ckmap.io import save_recording
-from ckmap.simulation import simulate
+from ckmap.simulation import Link, User, dmrs_pilots, simulate, simulate_grid
 
 ROOT = Path(__file__).parents[2]
 
@@ -22,17 +23,54 @@ def cmake(*arguments):
 
 
 @pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    library, prefix, example = (tmp_path_factory.mktemp(name) for name in ("library", "prefix", "example"))
+def installation(tmp_path_factory):
+    library, prefix = (tmp_path_factory.mktemp(name) for name in ("library", "prefix"))
     eigen = f"-DCMAKE_PREFIX_PATH={sysconfig.get_path('purelib')}"
     no_python = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("Python", "pybind11")]
     cmake("-S", ROOT, "-B", library, "-GNinja", eigen, *no_python, "--no-warn-unused-cli")
     cmake("--build", library)
     cmake("--install", library, "--prefix", prefix)
-    moved = prefix.rename(prefix.with_name("moved"))  # an installation holds no absolute paths
-    cmake("-S", ROOT / "examples/cpp", "-B", example, "-GNinja", f"-DCMAKE_PREFIX_PATH={moved}")
-    cmake("--build", example)
-    return example / "estimate_slot"
+    return prefix.rename(prefix.with_name("moved"))  # an installation holds no absolute paths
+
+
+def build(source, installation, directory):
+    cmake("-S", ROOT / source, "-B", directory, "-GNinja", f"-DCMAKE_PREFIX_PATH={installation}")
+    cmake("--build", directory)
+    return directory
+
+
+@pytest.fixture(scope="module")
+def program(installation, tmp_path_factory):
+    return build("examples/cpp", installation, tmp_path_factory.mktemp("example")) / "estimate_slot"
+
+
+def test_the_slot_example_is_that_of_release_0_1():
+    """It stands for the programs written against that release, so the library must follow it."""
+    sources = ((ROOT / "examples/cpp" / name).read_text() for name in ("CMakeLists.txt", "estimate_slot.cpp"))
+    assert hashlib.sha256("".join(sources).encode()).hexdigest().startswith("45ea1bc0f124b9fa")
+
+
+def test_a_grid_agrees_with_python(installation, tmp_path):
+    pilots = dmrs_pilots(16, range(3), additional_positions=1)[:, :, [2, 5, 11]]
+    users, times = [User(2, speed=10), User(frequency_offset=100)], np.array([2, 5, 11]) * 0.5e-3 / 14
+    grids = simulate_grid(pilots, users, link=Link(known_interferers=False), symbol_times=times).recording
+    grid, channel_map = grids.select(-1), ckmap.build_map(grids.select(slice(-1)))
+    channel_map.save(tmp_path / "map.h5")
+    save_recording(tmp_path / "grid.npz", grid)
+    export = [sys.executable, ROOT / "examples/cpp/grid/export_grid.py", "map.h5", "grid.npz"]
+    text = subprocess.check_output(export, cwd=tmp_path, text=True)
+    command = [build("examples/cpp/grid", installation, tmp_path) / "estimate_grid"]
+    lines = np.loadtxt(subprocess.check_output(command, input=text, text=True).splitlines())
+    channels = np.ascontiguousarray(lines[:, 1:]).view(np.complex128).reshape(grid.channels.shape)
+
+    estimator = ckmap.ChannelEstimator(channel_map)
+    expected = estimator.estimate_grid(grid.received, grid.pilots, grid.positions, symbol_times=times)
+    assert np.linalg.norm(channels - expected.channels) < 1e-3 * np.linalg.norm(channels)
+    np.testing.assert_allclose(lines[:, 0], expected.error_variance.ravel(), rtol=1e-2)
+    assert np.linalg.norm(channels - grid.channels) < 0.3 * np.linalg.norm(grid.channels)
+
+    cut = subprocess.run(command, input=text[:1000], capture_output=True, text=True, check=False)
+    assert (cut.returncode, cut.stdout, len(cut.stderr.splitlines())) == (1, "", 1)
 
 
 @pytest.fixture(scope="module")
