@@ -50,6 +50,8 @@ Verdict judge(const Explanation& explanation, int p) {
   const double power = port.power, left = port.diffuse_power;
   if (left > tolerated_share(prior.diffuse_share) * power && left > port.diffuse_error())
     return Verdict::mismatch;
+  // A few antennas or subcarriers cannot refute a power, but they can favour no channel at all.
+  if (port.evidence() < -tuning::kDecisive / 2 && port.diffuse.channels.empty()) return Verdict::absent;
   if (!port.hypothesis.power_refuted || port.hypothesis.power > prior.power) return Verdict::fits;
   if (port.evidence() < 2 * tuning::kDecisive * explanation.inflation) return Verdict::absent;
   return error_of(explanation, p) > tuning::kMismatch * power ? Verdict::faint : Verdict::fits;
@@ -108,8 +110,7 @@ bool is_supported(const Explanation& explanation, int p) {
 
 Explanation::Errors Explanation::errors_of(int p) const {
   const PortFit& port = fit.ports[p];
-  if (!choices[p].cell || !choices[p].cell->self_fitted)
-    return {inflation, port.diffuse.channels.empty() ? priors[p].diffuse_share * port.hypothesis.power : 0.0};
+  if (!choices[p].cell || !choices[p].cell->self_fitted) return {inflation, port.unmodelled};
   const double unseen =
       tuning::kUnseenGains * port.path_error() / std::max(port.freedom() - port.diffuse.freedom, 1.0);
   return {inflation * tuning::kSelfFittedCost, inflation * unseen};
@@ -149,7 +150,9 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     return PortChoice{best.choices[p].cell, {}, true, kMapMismatch | kUnsynchronized};
   };
   reconsider(observation, best, at_another_time, [&](const Explanation& trial, int p) {
-    return trial.fit.ports[p].hypothesis.offset && is_supported(trial, p) && judge(best, p) != Verdict::faint;
+    return trial.fit.ports[p].hypothesis.offset && is_supported(trial, p) &&
+           judge(best, p) != Verdict::faint &&
+           trial.fit.ports[p].power + error_of(trial, p) > (1 - tuning::kMismatch) * best.fit.ports[p].power;
   });
 
   const auto without_map = [&](int p) -> std::optional<PortChoice> {

@@ -52,9 +52,9 @@ Neighbourhood find_directions(const Matrix& samples, int live_antennas, int limi
   return {count, left / freedom(block.directions), freedom(block.directions)};
 }
 
-// Blocks share the typical level, which is returned, unless their own is decisively another.
-float set_levels(const std::vector<Neighbourhood>& found, double inflation, float least,
-                 std::vector<Block>& blocks) {
+// Blocks share the typical level unless their own is decisively another.
+void set_levels(const std::vector<Neighbourhood>& found, double inflation, float least,
+                std::vector<Block>& blocks) {
   std::vector<float> levels;
   for (const Neighbourhood& near : found) levels.push_back(std::max(static_cast<float>(near.level), least));
   const float typical = quantile(levels, 0.5);
@@ -62,7 +62,6 @@ float set_levels(const std::vector<Neighbourhood>& found, double inflation, floa
     const bool own = evidence_of_level(levels[b] / typical, found[b].freedom) > tuning::kDecisive;
     blocks[b].level = static_cast<float>(inflation) * (own ? levels[b] : typical);
   }
-  return typical;
 }
 
 // The part of each direction that lies where the band as a whole has only noise.
@@ -89,7 +88,7 @@ void invert_in_place(float variance, Block& block, Matrix& directions) {
 }  // namespace
 
 Disturbance block_disturbance(const Observation& observation, const Residual& residual,
-                              const Disturbance& wideband, Detail detail) {
+                              const Disturbance& wideband, Detail detail, float misfit) {
   const int block_elements = detail == Detail::coarse ? tuning::kBlockElements : tuning::kBlockElements / 2;
   const int elements = observation.elements(), antennas = observation.antennas(),
             live = wideband.live_antennas;
@@ -117,8 +116,14 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
 
   const double entries = 1.0 * elements * live;
   const float least = kLeastDisturbance * observation.power / wideband.shape.noise();
-  result.leftover =
-      set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
+
+  set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
+
+  // Beside a deep null, gains rest on small differences between directions, and the map is not that exact.
+  const auto mean = static_cast<float>(trace_of(wideband.shape.covariance()) / antennas);
+  const float doubt =
+      std::min(tuning::kMisfitGain * misfit, tuning::kDeepestNull * mean) / wideband.shape.noise();
+  for (Block& block : result.blocks) block.level = std::max(block.level, doubt);
 
   const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
   for (std::size_t b = 0; b < found.size(); ++b) {

@@ -17,14 +17,28 @@ struct SpatialDirections {
   std::vector<float> variances, energies;
 };
 
-SpatialDirections spatial_directions(const Matrix& spread, const Whitener& whitener) {
+SpatialDirections spatial_directions(const Matrix& spread, const Disturbance& wideband) {
+  const Whitener& whitener = wideband.shape;
   const Matrix half = lower_product(whitener.matrix(), spread);
   Eigenbasis basis(lower_product(whitener.matrix(), evaluated(adjoint(half))));
   for (float& value : basis.values) value += Eigenbasis::kResolution / 10 * basis.values.front();
-  Matrix synthesis = evaluated(conjugated(basis.rotation * whitener.factor()));
+  Matrix analysis = basis.rotation * whitener.matrix();
+
+  // Shrinkage leaves the strongest interferers somewhat above the level of the noise, where they would pass
+  // for signal.
+  std::vector<float> noises(analysis.rows(), 1);
+  if (wideband.measured.rows() > 0) {
+    const Matrix passed = analysis * whole(wideband.measured);
+    for (int m = 0; m < analysis.rows(); ++m) {
+      noises[m] = std::max(row_dot(analysis, m, passed, m).real(), 1.0f);
+      basis.values[m] /= noises[m];
+    }
+  }
+  Matrix synthesis =
+      with_scaled_rows(roots_of(noises), evaluated(conjugated(basis.rotation * whitener.factor())));
   std::vector<float> energies = energies_by_row(synthesis);
-  return {evaluated(transposed(basis.rotation * whitener.matrix())), std::move(synthesis), basis.values,
-          std::move(energies)};
+  return {evaluated(transposed(with_scaled_rows(inverse_roots_of(noises), std::move(analysis)))),
+          std::move(synthesis), basis.values, std::move(energies)};
 }
 
 struct DelayDirections {
@@ -47,7 +61,7 @@ DiffusePosterior solve_diffuse(const Observation& observation, const Matrix& sig
                                const Disturbance& wideband) {
   const Band& band = *observation.band;
   const int antennas = observation.antennas();
-  const SpatialDirections space = spatial_directions(prior.spatial, wideband.shape);
+  const SpatialDirections space = spatial_directions(prior.spatial, wideband);
   const std::vector<float> precisions = wideband.precisions();
   DiffusePosterior posterior;
   Matrix rest = signal;

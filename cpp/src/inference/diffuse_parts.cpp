@@ -12,7 +12,7 @@ namespace ckmap {
 namespace {
 
 float expected_power(const PortPrior& prior, const PortFit& port) {
-  return (prior.diffuse_share > 0 ? prior.diffuse_share : tuning::kUnknownShare) * port.hypothesis.power;
+  return prior.assumed_share() * port.hypothesis.power;
 }
 
 // What the map expects is worth estimating once it exceeds the paths' own error.

@@ -31,9 +31,9 @@ struct Disturbance {
   int live_antennas = 0;
   std::vector<float> weights;  // below one for a spur
   std::vector<Block> blocks;
-  Matrix directions;   // [direction, antenna], whitened
-  float leftover = 0;  // the typical block's level over the noise, in its shape's terms
-  float leverage = 0;  // the share of its samples that a block spends on its directions
+  Matrix directions;     // [direction, antenna], whitened
+  Matrix measured = {};  // the covariance that the samples had, if the shape is a shrunk estimate of it
+  float leverage = 0;    // the share of its samples that a block spends on its directions
 };
 
 /// A signal [element, antenna] that is taken for disturbance alone.
@@ -51,9 +51,10 @@ Disturbance wideband_disturbance(const Observation& observation, const Residual&
 void level_by_whitened_power(const Matrix& whitened_residual, Disturbance& wideband);
 /// A first residual is too rough to repay short blocks, or a faint shape beside their directions.
 enum class Detail { coarse, fine };
-/// Each block gets its own level and its own interfering directions.
+/// Each block gets its own level and its own interfering directions. `misfit` is the power in an entry that
+/// the priors are expected to miss.
 Disturbance block_disturbance(const Observation& observation, const Residual& residual,
-                              const Disturbance& wideband, Detail detail);
+                              const Disturbance& wideband, Detail detail, float misfit = 0);
 
 /// Blocks of about `elements` elements each. They never cross the edge of a resource block.
 std::vector<Block> divide_into_blocks(const Observation& observation, int elements);

@@ -1,6 +1,7 @@
 #include "inference/fit.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "inference/evidence.hpp"
 #include "linalg/values.hpp"
@@ -36,6 +37,7 @@ void solve_paths(const Observation& observation, std::span<const PortPrior> prio
       port.path_channels.push_back(priors[p].paths->channel(port.sources.back().gains));
       add_transmission(observation, port.modes[mode], port.path_channels.back(), -1, signal);
     }
+    port.measure();
   }
 }
 
@@ -67,7 +69,9 @@ bool mark_deaf_antennas(const Observation& observation, const SlotFit& fit, std:
 std::optional<Residual> residual_beside(const Observation& observation, std::span<const PortPrior> priors) {
   const Band& band = *observation.band;
   if (priors.size() > 1 || !priors[0].paths || priors[0].synchronize || observation.times.size() > 1 ||
-      observation.elements() < band.size() || 2 * priors[0].paths->delay_factor.dimension() > band.size())
+      observation.elements() < band.size() ||
+      band.size() - priors[0].paths->delay_factor.dimension() <
+          std::max(band.size() / 2, 2 * observation.antennas()))
     return {};
   const Pilots& pilots = observation.pilots[0];
   const float power = std::norm(pilots[0]);
@@ -101,6 +105,27 @@ Residual residual_of_white_fit(const Observation& observation, std::span<const P
   return std::move(fit.residual);
 }
 
+// The power that the map expects its paths to leave in an entry of the received signal.
+float misfit_power(const Observation& observation, std::span<const PortPrior> priors,
+                   std::span<const Hypothesis> hypotheses) {
+  double total = 0;
+  for (std::size_t p = 0; p < priors.size(); ++p)
+    if (priors[p].paths)
+      total += priors[p].assumed_share() * hypotheses[p].power * energy_of(observation.pilots[p]);
+  return static_cast<float>(total / observation.elements());
+}
+
+// A diffuse part shows all of that but for what lies in the interferers' directions.
+double unmodelled_power(const Observation& observation, const PortPrior& prior, const PortFit& port,
+                        const Whitener& wideband) {
+  const double expected = prior.diffuse_share * port.hypothesis.power;
+  if (port.diffuse.channels.empty()) return expected;
+  const double interference =
+      std::max(trace_of(wideband.covariance()) / observation.antennas() - wideband.noise(), 0.0);
+  return std::min(expected,
+                  tuning::kDeepestNull / 2 * interference * observation.elements() / energy_of(port.pilots));
+}
+
 // The energy that the estimates' errors are expected to leave in the residual, and that of the ports'
 // estimates.
 struct Energies {
@@ -110,8 +135,7 @@ struct Energies {
 Energies expected_energies(const Observation& observation, const SlotFit& fit) {
   Energies total;
   for (const PortFit& port : fit.ports) {
-    double sent = 0;
-    for (const Complex pilot : port.pilots) sent += std::norm(pilot);
+    const double sent = energy_of(port.pilots);
     total.error += sent * observation.antennas() * (port.path_error() + port.diffuse_error());
     total.signal += sent * observation.antennas() * port.power;
   }
@@ -136,9 +160,14 @@ SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> prio
   bool rough = !beside;
   for (int pass = 0, block_passes = 0; pass < tuning::kMostPasses; ++pass) {
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
+    // So does a first residual, of the interference itself, if that is strong.
+    rough |=
+        pass == 0 && trace_of(fit.wideband.shape.covariance()) >
+                         tuning::kStrongInterference * fit.wideband.shape.noise() * observation.antennas();
     const Detail detail = block_passes > 0 ? Detail::fine : Detail::coarse;
-    fit.disturbance =
-        rough ? fit.wideband : block_disturbance(observation, fit.residual, fit.wideband, detail);
+    fit.disturbance = rough ? fit.wideband
+                            : block_disturbance(observation, fit.residual, fit.wideband, detail,
+                                                misfit_power(observation, priors, hypotheses));
     block_passes += !rough;
     Matrix before = std::move(fit.residual.signal);
     solve_paths(observation, priors, hypotheses, true, fit);
@@ -155,10 +184,11 @@ SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> prio
     }
     jumped &= 2 * pass < tuning::kMostPasses;
     if (jumped)
-      for (PortFit& port : fit.ports) port.echoes = {}, port.diffuse_prior = {}, port.diffuse = {};
+      for (PortFit& port : fit.ports)
+        port.echoes = {}, port.diffuse_prior = {}, port.diffuse = {}, port.measure();
     const bool new_delays = !jumped && solve_diffuse_parts(observation, priors, fit);
     fit.residual.fitted = 0;
-    for (PortFit& port : fit.ports) port.measure(), fit.residual.fitted += port.freedom();
+    for (const PortFit& port : fit.ports) fit.residual.fitted += port.freedom();
     if (jumped || new_delays) {
       rough = true;
       continue;
@@ -166,8 +196,8 @@ SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> prio
 
     const auto [error, signal] = expected_energies(observation, fit);
     if (beside && pass == 0) {
-      if (error < tuning::kGoodEnough * signal && fit.disturbance.leftover < tuning::kLoudBlock && !again)
-        break;
+      if (std::exchange(rough, false)) continue;
+      if (error < tuning::kGoodEnough * signal && !again) break;
       continue;
     }
     const double step = energy(std::move(before) - fit.residual.signal);
@@ -177,6 +207,8 @@ SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> prio
         std::ranges::any_of(fit.ports, [](const PortFit& port) { return port.diffuse.freedom > 0; });
     rough = rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal));
   }
+  for (std::size_t p = 0; p < priors.size(); ++p)
+    fit.ports[p].unmodelled = unmodelled_power(observation, priors[p], fit.ports[p], fit.wideband.shape);
   return fit;
 }
 

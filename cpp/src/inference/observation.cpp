@@ -117,6 +117,12 @@ bool sends(const Pilots& pilots) {
   return std::ranges::any_of(pilots, [](Complex pilot) { return pilot != 0.0f; });
 }
 
+double energy_of(const Pilots& pilots) {
+  float total = 0;
+  for (const Complex pilot : pilots) total += std::norm(pilot);
+  return total;
+}
+
 Matrix matched(const Observation& observation, const Pilots& pilots, const Matrix& signal) {
   Pilots conjugates = pilots;
   for (Complex& pilot : conjugates) pilot = std::conj(pilot);

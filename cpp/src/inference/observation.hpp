@@ -40,6 +40,7 @@ struct Observation {
 Observation observe(const Grid& grid, const Band& band, std::span<const int> rows);
 
 bool sends(const Pilots& pilots);
+double energy_of(const Pilots& pilots);
 Pilots weighted(Pilots pilots, std::span<const float> weights);
 
 /// [row of the band, antenna]: the sum over each subcarrier's elements of conj(pilot) * signal.

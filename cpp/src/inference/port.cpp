@@ -9,6 +9,7 @@ namespace {
 template <class Value>
 double mean_over_time(const Motion& motion, std::size_t count, Value value) {
   const std::vector<float> energies = energies_by_row(motion.modes);
+  count = std::min(count, energies.size());  // a diffuse part may be from before the motion was revised
   double total = 0;
   for (int mode = 0; mode < static_cast<int>(count); ++mode) total += energies[mode] * value(mode);
   return count ? total / motion.modes.cols() : 0;
@@ -19,7 +20,7 @@ double mean_power(const Matrix& channel) { return energy(channel) / channel.rows
 }  // namespace
 
 Matrix PortFit::channel(int mode) const {
-  if (diffuse.channels.empty()) return path_channels[mode];
+  if (mode >= std::ssize(diffuse.channels)) return path_channels[mode];
   return path_channels.empty() ? diffuse.channels[mode] : path_channels[mode] + diffuse.channels[mode];
 }
 
@@ -27,10 +28,9 @@ void PortFit::measure() {
   const Motion& motion = hypothesis.motion;
   diffuse_power =
       mean_over_time(motion, diffuse.channels.size(), [&](int j) { return mean_power(diffuse.channels[j]); });
-  power =
-      diffuse.channels.empty()
-          ? mean_over_time(motion, path_channels.size(), [&](int j) { return mean_power(path_channels[j]); })
-          : mean_over_time(motion, diffuse.channels.size(), [&](int j) { return mean_power(channel(j)); });
+  power = path_channels.empty() ? diffuse_power : mean_over_time(motion, path_channels.size(), [&](int j) {
+    return diffuse.channels.empty() ? mean_power(path_channels[j]) : mean_power(channel(j));
+  });
 }
 
 double PortFit::path_error() const {

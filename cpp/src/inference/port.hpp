@@ -7,11 +7,14 @@
 #include "inference/diffuse.hpp"
 #include "inference/motion.hpp"
 #include "inference/solve.hpp"
+#include "inference/tuning.hpp"
 
 namespace ckmap {
 
 /// Without paths, a port is all diffuse, at delays that the slot has to show.
 struct PortPrior {
+  float assumed_share() const { return diffuse_share > 0 ? diffuse_share : tuning::kUnknownShare; }
+
   const PathSet* paths = nullptr;
   double power = 0;                           // of its channel, in the observation's units
   float diffuse_share = 0;                    // of that power; zero if the map does not say
@@ -50,6 +53,7 @@ struct PortFit {
   DiffusePrior diffuse_prior;
   DiffusePosterior diffuse;  // empty while the slot gives no reason for it
 
+  double unmodelled = 0;  // the power of what the map expects beside its paths, and the slot has not shown
   double power = 0, diffuse_power = 0;  // of the estimate at the times of the pilots
 };
 

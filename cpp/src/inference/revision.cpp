@@ -32,8 +32,10 @@ void revise_power(const Observation& observation, const PortPrior& prior, const 
                   Hypothesis& next) {
   double surprise = 0, freedom = 0;
   for (const SourcePosterior& source : port.sources) surprise += source.surprise, freedom += source.freedom;
-  // Gains whose variance is far too small decide nothing, but each could.
-  const double own = port.hypothesis.power * surprise / std::max(freedom, 1e-6);
+  // Close paths imitate what the map lacks with large gains that cancel, so the channel's own power bounds
+  // it.
+  const double own = std::clamp(port.hypothesis.power * surprise / std::max(freedom, 1e-6), port.power / 2,
+                                2 * (port.power + port.path_error()) + 1e-30);
   next.most_freedom = std::max({next.most_freedom, freedom, 1e-3});
   next.power_refuted = evidence_of_level(own / prior.power, next.most_freedom) > tuning::kDecisive;
   next.power = bounded_power(observation, next.power_refuted ? own : prior.power);

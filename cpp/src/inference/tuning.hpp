@@ -11,6 +11,8 @@ inline constexpr double kDecisive = 5;
 inline constexpr double kSettled = 0.3;
 /// ...unless the error is already this share of the channel's power, where a receiver gains little from it.
 inline constexpr double kGoodEnough = 5e-3;
+/// That takes one pass, if the interference is less than this many times the noise.
+inline constexpr double kStrongInterference = 25;
 inline constexpr int kMostPasses = 20;
 /// What lies this far below the disturbance is not worth its cost: a mode of the fading, or a share of a
 /// shape.
@@ -31,6 +33,9 @@ inline constexpr float kLoudBlock = 2;
 inline constexpr int kMostDirections = 7;
 /// That shape keeps the interference at this level over the noise, and at least at this share of its own.
 inline constexpr float kSharedLevel = 2, kSharedShare = 0.005f;
+/// What a map misses lies at its paths' delays and angles, where it weighs like white noise of this many
+/// times its power. No null is trusted below that, or else below this share of the disturbance.
+inline constexpr float kMisfitGain = 50, kDeepestNull = 0.02f;
 /// How much of a weak direction is dropped where the band as a whole holds only noise.
 inline constexpr float kDenoising = 0.6f;
 

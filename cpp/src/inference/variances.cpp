@@ -83,9 +83,9 @@ Matrix learn_signal_shares(const Matrix& residual, std::span<const float> delay_
       by_column[m] = updated(of_columns, m, by_column[m], scale * spatial_prior[m]);
   }
 
-  // An entry that is decisively the largest keeps what it has. Else a strong cluster from an unexpected
-  // direction would stay in the residual, and pass for interference.
-  const auto outstanding = static_cast<float>(tuning::kDecisive + std::log(rows * cols));
+  // An entry that is far beyond the largest of chance keeps what it has. Else a strong cluster from an
+  // unexpected direction would stay in the residual, and pass for interference.
+  const auto outstanding = static_cast<float>(2 * (tuning::kDecisive + std::log(rows * cols)));
   Matrix shares(rows, cols);
   for (int d = 0; d < rows; ++d) {
     float* __restrict out = shares.real(d);
