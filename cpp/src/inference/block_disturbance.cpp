@@ -15,8 +15,8 @@ Whitener shared_shape(const Disturbance& wideband, Detail detail) {
   const float noise = wideband.shape.noise();
   const Matrix& covariance = wideband.shape.covariance();
   const auto colour = static_cast<float>(std::sqrt(energy(plus_identity(-1, 1 / noise * covariance))));
-  const float share =
-      std::min(tuning::kSharedShare + tuning::kSharedLevel / (tuning::kSharedLevel + colour), 1.0f);
+  const float kept = tuning::kSharedLevel / static_cast<float>(wideband.live_antennas);
+  const float share = std::min(tuning::kSharedShare + kept / (kept + colour), 1.0f);
   Whitener shape;
   if (detail == Detail::coarse && share < tuning::kFaint)
     shape.assume_white(noise, wideband.dead);

@@ -5,7 +5,7 @@
 #include "inference/averaging.hpp"
 #include "inference/echoes.hpp"
 #include "inference/evidence.hpp"
-#include "inference/fit.hpp"
+#include "inference/steps.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap {
@@ -114,7 +114,7 @@ bool solve_diffuse_parts(const Observation& observation, std::span<const PortPri
     if (port.diffuse_prior.delay_roots.empty()) continue;
     if (!std::exchange(levelled, true)) level_by_whitened_power(white, fit.wideband);
     DiffusePosterior next = solve_again(observation, fit, port);
-    if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, 1, residual);
+    residual = with_diffuse_of(port, std::move(residual));
     port.diffuse = std::move(next);
     port.measure();
     changed |= grown && port.diffuse_power > port.path_error();

@@ -93,7 +93,8 @@ Disturbance wideband_disturbance(const Observation& observation, const Residual&
   spatial_scatter(with_scaled_rows(roots_of(disturbance.precisions()), residual.signal), scatter);
   const double samples = observation.elements() - residual.fitted / disturbance.live_antennas;
   disturbance.shape.estimate(scatter, samples, kLeastDisturbance * observation.power, dead);
-  disturbance.measured = static_cast<float>(1 / std::max(samples, 1.0)) * std::move(scatter);
+  if (samples > disturbance.live_antennas)
+    disturbance.measured = static_cast<float>(1 / samples) * std::move(scatter);
   return disturbance;
 }
 

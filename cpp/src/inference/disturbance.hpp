@@ -32,7 +32,7 @@ struct Disturbance {
   std::vector<float> weights;  // below one for a spur
   std::vector<Block> blocks;
   Matrix directions;     // [direction, antenna], whitened
-  Matrix measured = {};  // the covariance that the samples had, if the shape is a shrunk estimate of it
+  Matrix measured = {};  // the covariance that the samples had, if they were more than the antennas
   float leverage = 0;    // the share of its samples that a block spends on its directions
 };
 

@@ -4,52 +4,21 @@
 #include <utility>
 
 #include "inference/evidence.hpp"
+#include "inference/steps.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap {
 namespace {
 
-bool has_paths(const PortPrior& prior, const PortFit& port) { return prior.paths && !port.modes.empty(); }
-
-// All ports' paths together, in what the diffuse parts leave.
-void solve_paths(const Observation& observation, std::span<const PortPrior> priors,
-                 std::span<const Hypothesis> hypotheses, bool with_errors, SlotFit& fit) {
-  Matrix& signal = fit.residual.signal = observation.received;
-  std::vector<Source> sources;
-  for (std::size_t p = 0; p < priors.size(); ++p) {
-    PortFit& port = fit.ports[p];
-    assume(observation, observation.pilots[p], hypotheses[p], port);
-    if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, -1, signal);
-    if (!priors[p].paths) continue;
-    for (const Pilots& pilots : port.modes)
-      sources.push_back({pilots, priors[p].paths, port.hypothesis.power});
-  }
-  if (sources.empty()) return;
-
-  Posterior posterior = solve(observation, signal, sources, fit.disturbance, with_errors);
-  auto next = posterior.sources.begin();
-  for (std::size_t p = 0; p < priors.size(); ++p) {
-    PortFit& port = fit.ports[p];
-    port.sources.clear();
-    port.path_channels.clear();
-    for (std::size_t mode = 0; mode < port.modes.size() && priors[p].paths; ++mode) {
-      port.sources.push_back(std::move(*next++));
-      port.path_channels.push_back(priors[p].paths->channel(port.sources.back().gains));
-      add_transmission(observation, port.modes[mode], port.path_channels.back(), -1, signal);
-    }
-    port.measure();
-  }
-}
-
 // An antenna is dead if it shows no trace of the paths where even a chain 20 dB down would decisively show
 // one.
 bool mark_deaf_antennas(const Observation& observation, const SlotFit& fit, std::vector<bool>& dead) {
   constexpr double kWeakestAlive = 1e-2;
-  const auto is_diffuse = [](const PortFit& port) { return !port.diffuse.channels.empty(); };
   Matrix beside_paths, overlaps;
-  if (std::ranges::any_of(fit.ports, is_diffuse)) beside_paths = fit.residual.signal;
   for (const PortFit& port : fit.ports)
-    if (is_diffuse(port)) add_scaled(port.diffuse.transmission, 1, beside_paths);
+    if (!port.diffuse.channels.empty())
+      beside_paths =
+          with_diffuse_of(port, beside_paths.rows() ? std::move(beside_paths) : fit.residual.signal);
   const Matrix& rest = beside_paths.rows() ? beside_paths : fit.residual.signal;
   column_dots(rest, observation.received, overlaps);
   const std::vector<float> left = energies_by_column(rest);
@@ -62,47 +31,6 @@ bool mark_deaf_antennas(const Observation& observation, const SlotFit& fit, std:
     if (!dead[m] && silent && kWeakestAlive * wanted > tuning::kDecisive * noise) dead[m] = found = true;
   }
   return found;
-}
-
-// One port with equal pilots on all of the band leaves a residual without any fit: all that its delays cannot
-// reach.
-std::optional<Residual> residual_beside(const Observation& observation, std::span<const PortPrior> priors) {
-  const Band& band = *observation.band;
-  if (priors.size() > 1 || !priors[0].paths || priors[0].synchronize || observation.times.size() > 1 ||
-      observation.elements() < band.size() ||
-      band.size() - priors[0].paths->delay_factor.dimension() <
-          std::max(band.size() / 2, 2 * observation.antennas()))
-    return {};
-  const Pilots& pilots = observation.pilots[0];
-  const float power = std::norm(pilots[0]);
-  const auto differs = [&](Complex pilot) {
-    return std::abs(std::norm(pilot) - power) > kLeastPassed * power;
-  };
-  if (std::ranges::any_of(pilots, differs)) return {};
-
-  const DelayFactor& delays = priors[0].paths->delay_factor;
-  const Pilots phases = weighted(pilots, std::vector(pilots.size(), 1 / std::sqrt(power)));
-  Residual beside{matched(observation, phases, observation.received),
-                  1.0 * delays.dimension() * observation.antennas()};
-  delays.remove_span(beside.signal);
-  return beside;
-}
-
-// Otherwise the paths are fitted under white noise. Interference then passes for paths, so timing is not
-// searched.
-Residual residual_of_white_fit(const Observation& observation, std::span<const PortPrior> priors,
-                               std::vector<Hypothesis>& hypotheses) {
-  SlotFit fit{std::vector<PortFit>(priors.size()), {}, white_disturbance(observation), {}};
-  solve_paths(observation, priors, hypotheses, false, fit);
-  for (std::size_t p = 0; p < priors.size(); ++p) {
-    if (!has_paths(priors[p], fit.ports[p])) continue;
-    PortPrior untimed = priors[p];
-    untimed.synchronize = false;
-    hypotheses[p] =
-        revise(observation, untimed, fit.ports[p], fit.disturbance, fit.residual.signal).hypothesis;
-    fit.residual.fitted += fit.ports[p].freedom();
-  }
-  return std::move(fit.residual);
 }
 
 // The power that the map expects its paths to leave in an entry of the received signal.
@@ -126,25 +54,68 @@ double unmodelled_power(const Observation& observation, const PortPrior& prior, 
                   tuning::kDeepestNull / 2 * interference * observation.elements() / energy_of(port.pilots));
 }
 
-// The energy that the estimates' errors are expected to leave in the residual, and that of the ports'
-// estimates.
+bool interference_is_strong(const Whitener& wideband) {
+  const Matrix& covariance = wideband.covariance();
+  return trace_of(covariance) > tuning::kStrongInterference * wideband.noise() * covariance.rows();
+}
+
+// Revises each port's hypothesis and marks dead antennas. After a jump, the diffuse parts start afresh.
+Revision revise_all(const Observation& observation, std::span<const PortPrior> priors, bool may_jump,
+                    SlotFit& fit, std::vector<Hypothesis>& hypotheses, std::vector<bool>& dead) {
+  Revision all{{}, false, mark_deaf_antennas(observation, fit, dead)};
+  for (std::size_t p = 0; p < priors.size(); ++p) {
+    if (fit.ports[p].sources.empty()) continue;
+    Revision own = revise(observation, priors[p], fit.ports[p], fit.disturbance, fit.residual.signal);
+    hypotheses[p] = std::move(own.hypothesis);
+    all.jumped |= own.jumped;
+    all.matters |= own.matters;
+  }
+  all.jumped &= may_jump;
+  if (!all.jumped) return all;
+  for (PortFit& port : fit.ports) {
+    fit.residual.signal = with_diffuse_of(port, std::move(fit.residual.signal));
+    port.echoes = {}, port.diffuse_prior = {}, port.diffuse = {};
+    port.measure();
+  }
+  return all;
+}
+
+// The energy that the estimates' errors are expected to leave in the residual, and that of the estimates.
 struct Energies {
   double error = 0, signal = 0;
+  bool diffuse = false;
 };
 
 Energies expected_energies(const Observation& observation, const SlotFit& fit) {
   Energies total;
   for (const PortFit& port : fit.ports) {
-    const double sent = energy_of(port.pilots);
-    total.error += sent * observation.antennas() * (port.path_error() + port.diffuse_error());
-    total.signal += sent * observation.antennas() * port.power;
+    const double sent = energy_of(port.pilots) * observation.antennas();
+    total.error += sent * (port.path_error() + port.diffuse_error());
+    total.signal += sent * port.power;
+    total.diffuse |= !port.diffuse.channels.empty();
   }
   return total;
 }
 
-}  // namespace
+// Without any noise, the passes can chase their own rounding errors, which then grow.
+class ClosestFit {
+ public:
+  /// Puts the closest fit so far in place of one that leaves far more, and returns whether it did.
+  bool restore_or_note(SlotFit& fit, bool afresh) {
+    const double left = energy(fit.residual.signal);
+    if (!afresh && left > 2 * left_) return fit = std::move(fit_), true;
+    if (afresh || left < left_) fit_ = fit, left_ = left;
+    return false;
+  }
 
-SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors) {
+ private:
+  SlotFit fit_;
+  double left_ = INFINITY;
+};
+
+// A residual is rough while it holds some of the ports themselves, which a block would take for interference.
+// The passes then use one covariance for the band.
+SlotFit settle(const Observation& observation, std::span<const PortPrior> priors) {
   std::vector<Hypothesis> hypotheses;
   for (std::size_t p = 0; p < priors.size(); ++p)
     hypotheses.push_back(first_hypothesis(observation, observation.pilots[p], priors[p]));
@@ -154,59 +125,46 @@ SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> prio
               {},
               {}};
   std::vector<bool> dead = observation.dead;
-
-  // While the residual is rough it holds some of the ports themselves, which a block would take for
-  // interference.
+  ClosestFit closest;
+  Detail detail = Detail::coarse;
   bool rough = !beside;
-  for (int pass = 0, block_passes = 0; pass < tuning::kMostPasses; ++pass) {
+
+  for (int pass = 0; pass < tuning::kMostPasses; ++pass) {
+    // The residual beside the delays is smeared along the band, which strong interferers and spurs do not
+    // forgive.
+    const bool smeared = beside && pass == 0;
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
-    // So does a first residual, of the interference itself, if that is strong.
     rough |=
-        pass == 0 && trace_of(fit.wideband.shape.covariance()) >
-                         tuning::kStrongInterference * fit.wideband.shape.noise() * observation.antennas();
-    const Detail detail = block_passes > 0 ? Detail::fine : Detail::coarse;
+        smeared && (interference_is_strong(fit.wideband.shape) || std::ranges::min(fit.wideband.weights) < 1);
     fit.disturbance = rough ? fit.wideband
-                            : block_disturbance(observation, fit.residual, fit.wideband, detail,
+                            : block_disturbance(observation, fit.residual, fit.wideband,
+                                                std::exchange(detail, Detail::fine),
                                                 misfit_power(observation, priors, hypotheses));
-    block_passes += !rough;
+
     Matrix before = std::move(fit.residual.signal);
     solve_paths(observation, priors, hypotheses, true, fit);
-
-    // Beside the delays, a spur was smeared over its tile.
-    bool again = beside && pass == 0 && std::ranges::min(fit.wideband.weights) < 1;
-    bool jumped = mark_deaf_antennas(observation, fit, dead);
-    for (std::size_t p = 0; p < priors.size(); ++p) {
-      if (!has_paths(priors[p], fit.ports[p])) continue;
-      Revision revision = revise(observation, priors[p], fit.ports[p], fit.disturbance, fit.residual.signal);
-      hypotheses[p] = std::move(revision.hypothesis);
-      jumped |= revision.jumped;
-      again |= revision.matters;
-    }
-    jumped &= 2 * pass < tuning::kMostPasses;
-    if (jumped)
-      for (PortFit& port : fit.ports)
-        port.echoes = {}, port.diffuse_prior = {}, port.diffuse = {}, port.measure();
-    const bool new_delays = !jumped && solve_diffuse_parts(observation, priors, fit);
+    const Revision revision =
+        revise_all(observation, priors, 2 * pass < tuning::kMostPasses, fit, hypotheses, dead);
+    const bool upset = revision.jumped || solve_diffuse_parts(observation, priors, fit);
     fit.residual.fitted = 0;
     for (const PortFit& port : fit.ports) fit.residual.fitted += port.freedom();
-    if (jumped || new_delays) {
-      rough = true;
-      continue;
-    }
 
-    const auto [error, signal] = expected_energies(observation, fit);
-    if (beside && pass == 0) {
-      if (std::exchange(rough, false)) continue;
-      if (error < tuning::kGoodEnough * signal && !again) break;
-      continue;
-    }
-    const double step = energy(std::move(before) - fit.residual.signal);
-    if (!rough && !again && step < tuning::kSettled * error) break;
+    const auto [error, signal, diffuse] = expected_energies(observation, fit);
+    const double step = smeared ? 0 : energy(std::move(before) - fit.residual.signal);
+    const bool close = smeared ? error < tuning::kGoodEnough * signal : step < tuning::kSettled * error;
+    if (close && !rough && !upset && !revision.matters) break;
+    if (closest.restore_or_note(fit, revision.jumped)) break;
     // A first step from white noise is large even if it goes all the way, which a diffuse part's never does.
-    const bool diffuse =
-        std::ranges::any_of(fit.ports, [](const PortFit& port) { return port.diffuse.freedom > 0; });
-    rough = rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal));
+    rough = upset || (rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal)));
   }
+  return fit;
+}
+
+}  // namespace
+
+SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors) {
+  SlotFit fit = settle(observation, priors);
+  hedge_with_wideband(observation, priors, fit);
   for (std::size_t p = 0; p < priors.size(); ++p)
     fit.ports[p].unmodelled = unmodelled_power(observation, priors[p], fit.ports[p], fit.wideband.shape);
   return fit;

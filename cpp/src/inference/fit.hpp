@@ -18,10 +18,6 @@ struct SlotFit {
 /// `priors` has one entry for each of the observation's pilots. Something must have been received.
 SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors);
 
-/// One step of that: each port's diffuse part in turn, in the fit's residual. Returns whether any took in new
-/// delays.
-bool solve_diffuse_parts(const Observation& observation, std::span<const PortPrior> priors, SlotFit& fit);
-
 /// How much more disturbance reaches the paths than its estimate says. That estimate comes from the same
 /// slot, and flatters itself.
 double error_inflation(const Observation& observation, std::span<const PortPrior> priors, const SlotFit& fit);

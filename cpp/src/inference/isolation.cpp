@@ -9,8 +9,7 @@ std::vector<IsolatedSignal> isolate(const Observation& observation, const SlotFi
                                     bool by_block) {
   const PortFit& port = fit.ports[index];
   by_block &= !port.sources.empty();
-  Matrix beside_paths = fit.residual.signal;
-  if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, 1, beside_paths);
+  Matrix beside_paths = with_diffuse_of(port, fit.residual.signal);
   // A block's directions take their share of whatever else is in its samples, which is given back.
   if (by_block)
     beside_paths = 1 / (1 - fit.disturbance.leverage) * averaged(fit.disturbance, beside_paths, 1).signal;

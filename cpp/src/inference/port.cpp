@@ -75,9 +75,13 @@ Matrix with_paths_of(const Observation& observation, const PortFit& port, Matrix
   return residual;
 }
 
-Matrix with_all_of(const Observation& observation, const PortFit& port, Matrix residual) {
+Matrix with_diffuse_of(const PortFit& port, Matrix residual) {
   if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, 1, residual);
-  return with_paths_of(observation, port, std::move(residual));
+  return residual;
+}
+
+Matrix with_all_of(const Observation& observation, const PortFit& port, Matrix residual) {
+  return with_paths_of(observation, port, with_diffuse_of(port, std::move(residual)));
 }
 
 }  // namespace ckmap

@@ -62,8 +62,9 @@ Hypothesis first_hypothesis(const Observation& observation, const Pilots& pilots
 /// Sets the hypothesis, and the pilots that follow from it.
 void assume(const Observation& observation, const Pilots& sent, Hypothesis hypothesis, PortFit& port);
 
-/// `residual` [element, antenna] with the port's paths put back, and all of the port.
+/// `residual` [element, antenna] with the port's paths put back, its diffuse part, or both.
 Matrix with_paths_of(const Observation& observation, const PortFit& port, Matrix residual);
+Matrix with_diffuse_of(const PortFit& port, Matrix residual);
 Matrix with_all_of(const Observation& observation, const PortFit& port, Matrix residual);
 
 struct Timing {

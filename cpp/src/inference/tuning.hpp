@@ -31,8 +31,11 @@ inline constexpr int kBlockMargin = 2;
 inline constexpr float kLoudBlock = 2;
 /// The most interfering directions in one block. Any others are left to the shape that the band shares.
 inline constexpr int kMostDirections = 7;
-/// That shape keeps the interference at this level over the noise, and at least at this share of its own.
-inline constexpr float kSharedLevel = 2, kSharedShare = 0.005f;
+/// That shape keeps the interference at this level over the noise, divided by the number of antennas, since
+/// fewer gain less from the blocks. It keeps at least this share of it.
+inline constexpr float kSharedLevel = 64, kSharedShare = 0.005f;
+/// An array is small if the blocks' directions take this share of it.
+inline constexpr double kCrowded = 0.25;
 /// What a map misses lies at its paths' delays and angles, where it weighs like white noise of this many
 /// times its power. No null is trusted below that, or else below this share of the disturbance.
 inline constexpr float kMisfitGain = 50, kDeepestNull = 0.02f;
