@@ -87,7 +87,6 @@ void revise_powers(const Mixtures& mixtures, const Eigenbasis& modes, const Matr
                    const std::vector<float>& prior, std::vector<float>& powers) {
   constexpr float kPriorWeight = 1e-3f;  // only lets a line come back from zero
   const Matrix to_modes = evaluated(adjoint(modes.rotation));
-  const Matrix lines = weighted_lines * to_modes;  // [line, mode]
   Matrix innovations = mixtures.samples * to_modes;
   std::vector<float> information(to_modes.cols());
   for (int i = 0; i < innovations.rows(); ++i) {
@@ -97,12 +96,25 @@ void revise_powers(const Mixtures& mixtures, const Eigenbasis& modes, const Matr
       information[j] += strength * precision;
     }
   }
-  const Matrix by_mode = evaluated(adjoint(lines));
-  const std::vector<float> shown = energies_by_column(innovations * by_mode);
+  const Matrix by_mode = modes.rotation * weighted_lines;  // [mode, line]
+  Matrix shown;
+  column_dots(by_mode, whole(gram_of(innovations)) * by_mode, shown);
   const std::vector<float> possible = energies_by_column(with_scaled_rows(roots_of(information), by_mode));
   for (std::size_t f = 0; f < powers.size(); ++f)
-    powers[f] = (powers[f] * shown[f] + kPriorWeight * prior[f]) / (possible[f] + kPriorWeight);
+    powers[f] = (powers[f] * std::max(shown.real(0)[f], 0.0f) + kPriorWeight * prior[f]) / (possible[f] + kPriorWeight);
   normalize(powers);
+}
+
+// A mode is left out if all that can be recovered of it is faint beside the error of the first.
+float faintest_mode(std::span<const float> strengths, std::span<const float> mode_energies, float energy) {
+  float first_error = 0;
+  for (const float strength : strengths) first_error += 1 - 1 / (1 + strength * energy * mode_energies.front());
+  for (const float mode : mode_energies.subspan(1)) {
+    float recovered = 0;
+    for (const float strength : strengths) recovered += std::pow(strength * energy * mode, 2.0f) / (1 + strength * energy * mode);
+    if (recovered < tuning::kFaint * first_error) return mode;
+  }
+  return 0;
 }
 
 }  // namespace
@@ -159,15 +171,14 @@ Motion learn_motion(const std::vector<double>& times, std::span<const float> ene
   Spectrum spectrum = prior_spectrum(own_times);
   const std::vector<float> prior = spectrum.powers, amplitudes = roots_of(energies);
   const Matrix lines = oscillations(spectrum, times);
-  const Matrix weighted_lines =
-      evaluated(transposed(with_scaled_rows(amplitudes, evaluated(transposed(lines)))));
+  const Matrix weighted_lines = with_scaled_rows(amplitudes, evaluated(adjoint(lines)));
   const auto covariance = [&] { return autocorrelation(spectrum, times, lines, times, lines); };
   for (int round = 0; round < tuning::kSpectrumRounds && own_times.size() > 1; ++round)
     revise_powers(mixtures, Eigenbasis(scaled_on_both_sides(amplitudes, covariance())), weighted_lines, prior,
                   spectrum.powers);
 
   Eigenbasis modes(covariance());
-  modes.keep_above(tuning::kFaint / (mixtures.strengths.front() * std::ranges::max(energies)));
+  modes.keep_above(faintest_mode(mixtures.strengths, modes.values, std::ranges::max(energies)));
   Motion motion{times, with_scaled_rows(roots_of(modes.values), modes.rotation), std::move(spectrum)};
   if (own_times.size() > 1) motion.mean_shift = motion.spectrum.mean();
   return motion;
