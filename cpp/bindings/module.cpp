@@ -3,6 +3,7 @@
 void bind_kernels(pybind11::module_& module);
 void bind_construction(pybind11::module_& module);
 void bind_estimation(pybind11::module_& module);
+void bind_solver(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
 
 PYBIND11_MODULE(_core, module) {
@@ -10,5 +11,6 @@ PYBIND11_MODULE(_core, module) {
   bind_kernels(module);
   bind_construction(module);
   bind_estimation(module);
+  bind_solver(module);
   bind_baselines(module);
 }

@@ -8,6 +8,9 @@
 namespace ckmap {
 namespace {
 
+// Half the smallest cyclic shift of 5G. Nearer to a port's paths, an echo is its own.
+constexpr double kOwnReach = kTwoPi / 24;
+
 // The phase of such a sequence has a constant second difference. That of pilots of ones is zero.
 bool is_zadoff_chu(const Observation& observation, const Pilots& pilots) {
   std::vector<double> phases;
@@ -27,14 +30,13 @@ bool is_zadoff_chu(const Observation& observation, const Pilots& pilots) {
 
 std::vector<double> delays_of_shifted_copy(const Observation& observation, const PortPrior& prior,
                                            const PortFit& port) {
-  constexpr double kSmallestShift = kTwoPi / 12;  // of 5G
   if (!prior.paths) return {};
   const Sender sender{&port.pilots, port.modes, prior.paths->delays};
   std::vector<double> delays;
   double distant_power = 0;
   for (std::size_t g = 0; g < port.echoes.size(); ++g) {
     for (const Echo& echo : port.echoes[g]) {
-      if (place(sender, observation.band->segments[g], echo.delay).distance < kSmallestShift / 2) continue;
+      if (place(sender, observation.band->segments[g], echo.delay).distance < kOwnReach) continue;
       delays.push_back(echo.delay);
       distant_power += echo.power / static_cast<double>(port.echoes.size());
     }
@@ -52,7 +54,7 @@ bool collides_with_listed(const Observation& observation, const PortPrior& prior
   for (std::size_t k = observation.ports; k < observation.pilot_units.size(); ++k)
     for (const Segment& segment : observation.band->segments)
       for (const double shift : coherent_shifts(observation, segment, *sender.pilots, fit.ports[k].pilots))
-        if (place(sender, segment, shift).distance < tuning::kDelayReach * delay_bin(segment)) return true;
+        if (place(sender, segment, shift).distance < kOwnReach) return true;
   return false;
 }
 

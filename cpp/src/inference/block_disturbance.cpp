@@ -32,12 +32,12 @@ struct Neighbourhood {
 
 // Appends the directions that stand above the largest that noise would give, with their energy in the
 // samples.
-Neighbourhood find_directions(const Matrix& samples, int live_antennas, int limit, Block& block,
+Neighbourhood find_directions(Matrix samples, int live_antennas, int limit, Block& block,
                               Matrix& directions) {
   const int count = samples.rows();
   const int most = std::min({limit, live_antennas - 1, (count - 1) / 2});
   const auto freedom = [&](int rank) { return 1.0 * (count - rank) * (live_antennas - rank); };
-  Deflation deflation(samples);
+  Deflation deflation(std::move(samples));
   double left = deflation.energy_left();
   block.first_direction = directions.rows();
   for (int rank = 0; rank < most && left > 0; ++rank) {
@@ -104,6 +104,9 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   Matrix samples = whitened(result, residual.signal);
   if (std::ranges::min(result.weights) < 1) scale_rows(roots_of(result.weights), samples);
   const int most = detail == Detail::coarse ? tuning::kMostDirections * 2 / 3 : tuning::kMostDirections;
+  std::vector<float> loudness(elements);
+  for (const Block& block : wideband.blocks)
+    std::fill(loudness.begin() + block.first, loudness.begin() + block.end, block.level);
   std::vector<Neighbourhood> found;
   for (Block& block : result.blocks) {
     const int own = block.end - block.first;
@@ -111,7 +114,12 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
     const int margin = std::max(tuning::kBlockMargin, per_subcarrier);
     const int count = std::min(std::max(own + 2 * margin, tuning::kBlockElements), elements);
     const int first = std::clamp(block.first - (count - own) / 2, 0, elements - count);
-    found.push_back(find_directions(rows_of(samples, first, count), live, most, block, result.directions));
+    Matrix near = rows_of(samples, first, count);
+    // A neighbour that is far louder has been scheduled for someone else.
+    for (int i = 0; i < count; ++i)
+      if (const float ratio = loudness[first + i] / loudness[block.first]; ratio > tuning::kLoudBlock)
+        scale_row(1 / std::sqrt(tuning::kLoudBlock * ratio), near, i);
+    found.push_back(find_directions(std::move(near), live, most, block, result.directions));
   }
 
   const double entries = 1.0 * elements * live;

@@ -54,9 +54,11 @@ double unmodelled_power(const Observation& observation, const PortPrior& prior, 
                   tuning::kDeepestNull / 2 * interference * observation.elements() / energy_of(port.pilots));
 }
 
-bool interference_is_strong(const Whitener& wideband) {
-  const Matrix& covariance = wideband.covariance();
-  return trace_of(covariance) > tuning::kStrongInterference * wideband.noise() * covariance.rows();
+// Over the band, in some block or on some element.
+bool interference_is_strong(const Disturbance& wideband) {
+  const Matrix& covariance = wideband.shape.covariance();
+  return trace_of(covariance) > tuning::kStrongInterference * wideband.shape.noise() * covariance.rows() ||
+         tuning::kStrongInterference * std::ranges::min(wideband.precisions()) < 1;
 }
 
 // Revises each port's hypothesis and marks dead antennas. After a jump, the diffuse parts start afresh.
@@ -134,8 +136,7 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     // forgive.
     const bool smeared = beside && pass == 0;
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
-    rough |=
-        smeared && (interference_is_strong(fit.wideband.shape) || std::ranges::min(fit.wideband.weights) < 1);
+    rough |= smeared && interference_is_strong(fit.wideband);
     fit.disturbance = rough ? fit.wideband
                             : block_disturbance(observation, fit.residual, fit.wideband,
                                                 std::exchange(detail, Detail::fine),

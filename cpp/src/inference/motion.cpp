@@ -101,17 +101,20 @@ void revise_powers(const Mixtures& mixtures, const Eigenbasis& modes, const Matr
   column_dots(by_mode, whole(gram_of(innovations)) * by_mode, shown);
   const std::vector<float> possible = energies_by_column(with_scaled_rows(roots_of(information), by_mode));
   for (std::size_t f = 0; f < powers.size(); ++f)
-    powers[f] = (powers[f] * std::max(shown.real(0)[f], 0.0f) + kPriorWeight * prior[f]) / (possible[f] + kPriorWeight);
+    powers[f] = (powers[f] * std::max(shown.real(0)[f], 0.0f) + kPriorWeight * prior[f]) /
+                (possible[f] + kPriorWeight);
   normalize(powers);
 }
 
 // A mode is left out if all that can be recovered of it is faint beside the error of the first.
 float faintest_mode(std::span<const float> strengths, std::span<const float> mode_energies, float energy) {
   float first_error = 0;
-  for (const float strength : strengths) first_error += 1 - 1 / (1 + strength * energy * mode_energies.front());
+  for (const float strength : strengths)
+    first_error += 1 - 1 / (1 + strength * energy * mode_energies.front());
   for (const float mode : mode_energies.subspan(1)) {
     float recovered = 0;
-    for (const float strength : strengths) recovered += std::pow(strength * energy * mode, 2.0f) / (1 + strength * energy * mode);
+    for (const float strength : strengths)
+      recovered += std::pow(strength * energy * mode, 2.0f) / (1 + strength * energy * mode);
     if (recovered < tuning::kFaint * first_error) return mode;
   }
   return 0;

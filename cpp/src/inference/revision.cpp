@@ -78,7 +78,7 @@ Hypothesis first_hypothesis(const Observation& observation, const Pilots& pilots
 Timing measure_timing(const Observation& observation, const PathSet& paths, const PortFit& port,
                       const Disturbance& disturbance, const Matrix& residual) {
   const Band& band = *observation.band;
-  const Matrix scores = score(disturbance, with_paths_of(observation, port, residual));
+  const Matrix scores = score(disturbance, with_all_of(observation, port, residual));
   const Matrix beams = evaluated(conjugated(lower_product(disturbance.shape.matrix(), paths.steering)));
   const Matrix delays = evaluated(conjugated(phasors(band.positions, paths.delays)));
 

@@ -14,8 +14,8 @@ inline constexpr double kGoodEnough = 5e-3;
 /// That takes one pass, if the interference is less than this many times the noise.
 inline constexpr double kStrongInterference = 25;
 inline constexpr int kMostPasses = 20;
-/// What lies this far below the error or the disturbance is not worth its cost: a mode of the fading, or a share of a
-/// shape.
+/// What lies this far below the error or the disturbance is not worth its cost: a mode of the fading, or a
+/// share of a shape.
 inline constexpr float kFaint = 0.1f;
 /// A cell does not describe a slot if its paths leave this share of the channel, plus so many times the share
 /// that the map expects. It is a matter of size, not of evidence: at a high SINR any error is evident.

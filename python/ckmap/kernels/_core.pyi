@@ -176,3 +176,15 @@ class Estimator:
     def estimate_with_covariance(
         self, cell: PreparedCell, observed: ArrayLike, covariance: ArrayLike, /
     ) -> tuple[NDArray[np.complex64], float]: ...
+
+def solve(
+    array: tuple[int, int, int],
+    subcarrier_spacing: float,
+    subcarriers: ArrayLike,
+    received: ArrayLike,
+    pilots: ArrayLike,
+    paths: Sequence[ArrayLike],
+    power: float,
+    by_block: bool,
+    /,
+) -> dict[str, Any]: ...

@@ -1,0 +1,140 @@
+"""The solver against a slow, dense twin that is written straight from the model."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.linalg import block_diag
+
+from ckmap.kernels.loader import core
+
+SPACING, POWER = 30e3, 1e-4  # the signal is scaled to a peak of one
+
+
+def gaussian(rng, *shape):
+    return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def dictionary(paths, array, subcarriers):
+    """[subcarrier, antenna, polarization and path], with the phases zero at the middle of band and panel."""
+    columns, rows, polarizations = array
+    stride = np.gcd.reduce(np.diff(subcarriers)) or 1
+    middle = subcarriers[0] + ((subcarriers[-1] - subcarriers[0]) // stride + 1) // 2 * stride
+    column, row = np.indices((columns, rows)).reshape(2, -1, 1)
+    delays, u, v, _ = paths.T
+    band = np.exp(-2j * np.pi * SPACING * np.outer(subcarriers - middle, delays))
+    panel = np.exp(-1j * ((column - columns // 2) * u + (row - rows // 2) * v))
+    return np.tile(band, polarizations)[:, None] * np.kron(np.eye(polarizations), panel)
+
+
+def precisions_of(found):
+    """[element, antenna, antenna], from the definition of the disturbance."""
+    whitener, result = found["whitener"].astype(complex), []
+    for first, end, first_direction, count in found["blocks"]:
+        u = found["directions"][first_direction:][:count].astype(complex)
+        passed = whitener.conj().T @ (np.eye(len(whitener)) - u.T @ u.conj()) @ whitener
+        result += [weight * passed for weight in found["precisions"][first:end]]
+    return np.array(result)
+
+
+def twin(found, array, subcarriers, received, pilots, paths):
+    """Gains, their covariance, and the log-densities of the signal with and without the paths."""
+    symbols, rows = np.flatnonzero(pilots.any(axis=(0, 2)))[found["symbols"]], found["rows"]
+    signal = received[symbols, rows].ravel() / found["unit"]
+    factors = np.hstack(
+        [
+            np.vstack(
+                (own[symbols, rows] / unit)[:, None, None] * dictionary(table, array, subcarriers)[rows]
+            )
+            for own, unit, table in zip(pilots, found["pilot_units"], paths, strict=True)
+        ]
+    )
+    variances = np.concatenate(
+        [np.tile(POWER * table[:, 3] / table[:, 3].sum(), array[2]) for table in paths]
+    )
+    disturbance = block_diag(*np.linalg.inv(precisions_of(found)))
+    total = disturbance + (factors * variances) @ factors.conj().T
+    weights = np.linalg.solve(total, factors * variances).conj().T
+
+    def log_density(covariance):
+        return -np.vdot(signal, np.linalg.solve(covariance, signal)).real - np.linalg.slogdet(covariance)[1]
+
+    covariance = np.diag(variances) - weights @ (factors * variances)
+    return weights @ signal, covariance, log_density(total), log_density(disturbance)
+
+
+def slot(rng, array, subcarriers, pilots, counts):
+    """Each port's paths, and their signal under an interferer whose direction turns, and a spur."""
+    paths = [rng.uniform([0, -3, -3, 0.05], [2e-6, 3, 3, 1], (count, 4)) for count in counts]
+    antennas, shape = np.prod(array), pilots.shape[1:]
+    received = 0.3 * gaussian(rng, *shape, antennas)
+    for own, table in zip(pilots, paths, strict=True):
+        received += own[..., None] * (
+            dictionary(table, array, subcarriers) @ gaussian(rng, len(table) * array[2])
+        )
+    interferer = np.exp(-0.2j * np.outer(subcarriers, [0, 1])) @ gaussian(rng, 2, antennas)
+    received += 5 * gaussian(rng, *shape, 1) * interferer
+    received[0, len(subcarriers) // 2] *= 30
+    return received.astype(np.complex64), paths
+
+
+def check(array, subcarriers, pilots, counts, by_block, seed):
+    pilots = pilots.astype(np.complex64)
+    received, paths = slot(np.random.default_rng(seed), array, subcarriers, pilots, counts)
+    found = core.solve(array, SPACING, subcarriers, received, pilots, paths, POWER, by_block)
+    gains, covariance, with_paths, without = twin(found, array, subcarriers, received, pilots, paths)
+
+    bounds = np.cumsum([0, *counts]) * array[2]
+    own = np.zeros_like(covariance)
+    for ports, root in found["couplings"]:
+        columns = np.concatenate([np.arange(bounds[port], bounds[port + 1]) for port in ports])
+        own[np.ix_(columns, columns)] = root.conj().T @ root
+    scales = np.sqrt(np.diag(covariance).real)
+    assert np.abs((np.hstack(found["gains"])[0] - gains) / scales).max() < 0.02
+    assert np.abs((own - covariance) / np.outer(scales, scales)).max() < 0.01
+    assert found["log_evidence"] == pytest.approx(with_paths - without, rel=2e-3, abs=0.05)
+    assert found["log_likelihood"] == pytest.approx(without, rel=1e-3, abs=0.5)
+    for port, table in enumerate(paths):
+        columns, part = np.vstack(dictionary(table, array, subcarriers)), slice(*bounds[port : port + 2])
+        error = np.vdot(columns, columns @ covariance[part, part]).real / len(columns)
+        assert found["error_variances"][port] == pytest.approx(error, rel=0.01)
+    return found
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(
+    array=st.sampled_from([(1, 1, 1), (3, 1, 1), (1, 2, 2), (3, 3, 1), (5, 1, 2)]),
+    width=st.integers(1, 31),
+    symbols=st.integers(1, 2),
+    counts=st.lists(st.integers(1, 19), min_size=1, max_size=3),
+    by_block=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_any_sizes_and_pilots_of_any_modulus(array, width, symbols, counts, by_block, seed):
+    rng = np.random.default_rng(seed)
+    subcarriers = np.sort(rng.permutation(2 * width)[:width]) - 17
+    pilots = gaussian(rng, len(counts), symbols, width) * (rng.random((len(counts), symbols, width)) < 0.8)
+    pilots[0, 0, 0] = 1
+    check(array, subcarriers, pilots, counts, by_block, seed)
+
+
+@pytest.mark.parametrize("by_block", [False, True])
+def test_blocks_with_the_same_pattern_share_their_products(by_block):
+    pilots = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 1, 109)))
+    found = check((3, 2, 1), np.arange(109), pilots, [23], by_block, seed=1)
+    assert (len(found["directions"]) > 0) == by_block
+
+
+def test_only_ports_whose_pilots_overlap_are_solved_together():
+    """Two combs, and on the first of them cover codes over frequency and over time."""
+    base = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 52)))
+    comb, sign = np.arange(52) % 2 == 0, (-1) ** (np.arange(52) // 2)
+    pilots = np.array([base * comb, base * comb * sign, base * ~comb, base * comb * [[1], [-1]]])
+    pilots[:, 0, 26] = pilots[:, 1, 26] = 0  # where the spur is, whose weight would couple the symbols
+    found = check((2, 2, 1), np.arange(52), pilots, [5, 7, 3, 4], True, seed=2)
+    assert [ports for ports, _ in found["couplings"]] == [[0, 1], [2], [3]]
+
+
+def test_the_unrolled_width_of_32_antennas():
+    pilots = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 1, 25)))
+    assert len(check((8, 4, 1), np.arange(25), pilots, [9], True, seed=3)["directions"]) > 0
