@@ -48,7 +48,7 @@ def estimator():
 
 @dataclass
 class Grid:
-    """Written straight from the model. Per port: its user, amplitude, timing, and each path's Doppler shift."""
+    """Written straight from the model. Per port: its user, amplitude, timing and paths' Doppler shifts."""
 
     pilots: np.ndarray  # [port, symbol, subcarrier]
     users: object = None
@@ -188,7 +188,7 @@ def test_a_port_outside_the_map_is_estimated_without_it(estimator):
 
 
 def test_fast_users_are_followed_through_the_slot_from_two_symbols(estimator):
-    shifts = np.array([[600.0], [-250.0]]) + [[60, -80, 120, 0]]
+    shifts = np.add.outer([600, -250], [60, -80, 120, 0])
     nmse, honesty, _ = Grid(dmrs_pilots(8, [0, 1], additional_positions=1)[0], dopplers=shifts).run(estimator)
     assert (nmse < -30).all()
     assert (np.abs(honesty) < 3).all()
