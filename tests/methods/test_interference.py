@@ -63,6 +63,15 @@ def test_blocks_beat_one_covariance_for_the_band(drop, map_of, run, inr_db, gain
     assert abs(np.mean(gaps)) < 2
 
 
+def test_a_user_in_the_interferers_direction_loses_little_to_the_blocks(scene, run):
+    user = scene.but(paths=((2e-7, 0.7, -0.4, 1.0),))
+    behind = scene.but(paths=((5e-7, 0.72, -0.4, 10.0),))
+    recording = user.record(60, 0, interferers=[(behind, None, None)])
+    nmse, result = run(user.true_map(), recording)
+    assert nmse < run(user.true_map(), recording, method="mmse-irc")[0] + 1.5
+    assert honesty_db(result, recording) > -3
+
+
 @pytest.mark.parametrize("array", [ckmap.AntennaArray(8, 4), ckmap.AntennaArray(1, 1)], ids=str)
 @pytest.mark.parametrize("kind", ["jammed block", "spurs"])
 def test_loud_subcarriers_cost_only_themselves(scene, run, array, kind):

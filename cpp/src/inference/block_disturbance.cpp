@@ -136,12 +136,15 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
   for (std::size_t b = 0; b < found.size(); ++b) {
     Block& block = result.blocks[b];
+    const auto own_level = static_cast<float>(found[b].level);
     const auto samples_near = static_cast<float>(found[b].samples);
     for (int k = block.first_direction; k < block.first_direction + block.directions; ++k) {
-      // A strong direction is accurate as it is, and its null has to be deep.
-      const float strength = row_dot(result.directions, k, result.directions, k).real() / block.level;
-      const float doubt = 1 / (1 + strength / (samples_near * static_cast<float>(live * kResourceBlock)));
-      add_row(-tuning::kDenoising * doubt, noise, k, result.directions, k);
+      // A loud block has counted for little in the band's covariance, which then knows little of its
+      // directions.
+      const float dropped = tuning::kDenoising / loudness[block.first];
+      const float strength = row_dot(result.directions, k, result.directions, k).real();
+      add_row(-dropped, noise, k, result.directions, k);
+      result.blurs.push_back(static_cast<float>(live - block.directions) * own_level / strength);
     }
     invert_in_place(block.level * samples_near, block, result.directions);
     // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974).

@@ -31,9 +31,10 @@ struct Disturbance {
   int live_antennas = 0;
   std::vector<float> weights;  // below one for a spur
   std::vector<Block> blocks;
-  Matrix directions;     // [direction, antenna], whitened
-  Matrix measured = {};  // the covariance that the samples had, if they were more than the antennas
-  float leverage = 0;    // the share of its samples that a block spends on its directions
+  Matrix directions;              // [direction, antenna], whitened
+  Matrix measured = {};           // the covariance that the samples had, if they were more than the antennas
+  std::vector<float> blurs = {};  // per direction: the share of it that is noise
+  float leverage = 0;             // the share of its samples that a block spends on its directions
 };
 
 /// A signal [element, antenna] that is taken for disturbance alone.

@@ -43,13 +43,14 @@ float misfit_power(const Observation& observation, std::span<const PortPrior> pr
   return static_cast<float>(total / observation.elements());
 }
 
-// A diffuse part shows all of that but for what lies in the interferers' directions.
+// A diffuse part shows all of that but for what lies in the directions of strong interferers.
 double unmodelled_power(const Observation& observation, const PortPrior& prior, const PortFit& port,
                         const Whitener& wideband) {
   const double expected = prior.diffuse_share * port.hypothesis.power;
   if (port.diffuse.channels.empty()) return expected;
-  const double interference =
-      std::max(trace_of(wideband.covariance()) / observation.antennas() - wideband.noise(), 0.0);
+  const double interference = std::max(trace_of(wideband.covariance()) / observation.antennas() -
+                                           tuning::kStrongInterference * wideband.noise(),
+                                       0.0);
   return std::min(expected,
                   tuning::kDeepestNull / 2 * interference * observation.elements() / energy_of(port.pilots));
 }

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "inference/gram.hpp"
+#include "inference/tuning.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap {
@@ -74,6 +75,30 @@ SourcePosterior marginal(const GainPosterior& joint, const Matrix& correlation, 
   return result;
 }
 
+// Noise in a nulled direction lets a path that lies there seem to pass the null. That part of its G is no
+// information, but its noise is real: as in total least squares, the error grows with the square of what
+// remains.
+double blur_cost(const Problem& problem, int s, const Matrix& gram) {
+  const Disturbance& disturbance = problem.disturbance;
+  const Source& source = problem.prior[s];
+  std::vector<float> weights = disturbance.blurs;
+  if (weights.empty()) return 1;
+  for (const Block& block : disturbance.blocks) {
+    float sent = 0;
+    for (int r = block.first; r < block.end; ++r) sent += problem.precisions[r] * std::norm(source.pilots[r]);
+    for (int k = 0; k < block.directions; ++k) weights[block.first_direction + k] *= sent;
+  }
+  const std::vector<float> apparent =
+      energies_by_column(with_scaled_rows(roots_of(weights), problem.seen[s].nulled));
+  double stated = 0, real = 0;
+  for (int l = 0; l < gram.rows(); ++l) {
+    const double prior = 1 / (source.power * source.paths->shares[l]), all = prior + gram.real(l)[l];
+    stated += 1 / all;
+    real += all / std::pow(std::max({all - apparent[l], prior, tuning::kFaint * all}), 2);
+  }
+  return real / stated;
+}
+
 void solve_coupling(const Problem& problem, Coupling& coupling, std::vector<SourcePosterior>& marginals) {
   const std::vector<int>& members = coupling.sources;
   std::vector<int> firsts;
@@ -107,6 +132,7 @@ void solve_coupling(const Problem& problem, Coupling& coupling, std::vector<Sour
     SourcePosterior& own = marginals[members[i]];
     own = marginal(coupling.gains, correlation, firsts[i], *problem.prior[members[i]].paths,
                    std::move(own.gram), problem.with_errors);
+    if (problem.with_errors) own.blur_cost = blur_cost(problem, members[i], own.gram);
   }
 }
 

@@ -24,6 +24,7 @@ struct SourcePosterior {
   double freedom = 0;         // how many gains the data decide
   double surprise = 0;        // sum |gain|^2 / variance, which is `freedom` on average if the power is right
   double evidence = 0;        // the source's share of the log-evidence over that of the disturbance alone
+  double blur_cost = 1;       // the factor on its error because the nulled directions are noisy
   double error_variance = 0;  // of an entry of its channel, if it was asked for
 };
 

@@ -74,18 +74,34 @@ void solve_paths(const Observation& observation, std::span<const PortPrior> prio
 
 void hedge_with_wideband(const Observation& observation, std::span<const PortPrior> priors, SlotFit& fit) {
   const Disturbance& by_block = fit.disturbance;
-  if (by_block.directions.rows() <
-      tuning::kCrowded * static_cast<double>(by_block.blocks.size()) * by_block.live_antennas)
-    return;
+  const auto places = static_cast<double>(by_block.blocks.size()) * by_block.live_antennas;
+  const bool crowded = by_block.directions.rows() >= tuning::kCrowded * places;
+  bool blurred = false;
   std::vector<Hypothesis> hypotheses;
-  for (const PortFit& port : fit.ports) hypotheses.push_back(port.hypothesis);
+  for (const PortFit& port : fit.ports) {
+    hypotheses.push_back(port.hypothesis);
+    for (const SourcePosterior& source : port.sources) blurred |= source.blur_cost > 1 + tuning::kSettled;
+  }
+  if (!crowded && !blurred) return;
+
   SlotFit other{fit.ports, {}, fit.wideband, {}};
-  solve_paths(observation, priors, hypotheses, false, other);
-  fit.residual.signal = 0.5f * (std::move(fit.residual.signal) + other.residual.signal);
+  solve_paths(observation, priors, hypotheses, true, other);
   for (std::size_t p = 0; p < fit.ports.size(); ++p) {
-    std::vector<Matrix>& channels = fit.ports[p].path_channels;
-    for (std::size_t mode = 0; mode < channels.size(); ++mode)
-      channels[mode] = 0.5f * (std::move(channels[mode]) + other.ports[p].path_channels[mode]);
+    PortFit& port = fit.ports[p];
+    fit.residual.signal = with_paths_of(observation, port, std::move(fit.residual.signal));
+    for (std::size_t mode = 0; mode < port.sources.size(); ++mode) {
+      // The two errors are correlated, so the weights go with their squares.
+      double& error = port.sources[mode].error_variance;
+      const double own = error * port.sources[mode].blur_cost,
+                   theirs = other.ports[p].sources[mode].error_variance;
+      const auto share = static_cast<float>(std::max(1 / (1 + std::pow(theirs / own, 2)), crowded ? 0.5 : 0));
+      if (!std::isfinite(share)) continue;
+      Matrix& channel = port.path_channels[mode];
+      channel = (1 - share) * std::move(channel) + share * other.ports[p].path_channels[mode];
+      error = std::min(own, theirs);
+    }
+    for (std::size_t mode = 0; mode < port.sources.size(); ++mode)
+      add_transmission(observation, port.modes[mode], port.path_channels[mode], -1, fit.residual.signal);
   }
 }
 

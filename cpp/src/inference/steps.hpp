@@ -19,8 +19,9 @@ void solve_paths(const Observation& observation, std::span<const PortPrior> prio
 /// Each port's diffuse part in turn, in the fit's residual. Returns whether any took in new delays.
 bool solve_diffuse_parts(const Observation& observation, std::span<const PortPrior> priors, SlotFit& fit);
 
-/// On a small array the blocks' directions take much of the space, and gain about as much as they cost. The
-/// paths are then averaged with those under the band's covariance, whose errors are partly others.
+/// The blocks gain about as much as they cost where a port lies in an interferer's own direction, and on a
+/// small array, where their directions take much of the space. The paths are then averaged with those under
+/// the band's covariance.
 void hedge_with_wideband(const Observation& observation, std::span<const PortPrior> priors, SlotFit& fit);
 
 }  // namespace ckmap
