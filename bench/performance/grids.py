@@ -43,7 +43,7 @@ def ports(size: Size, stopwatch: Stopwatch) -> Table:
     for count in range(1, most + 1) if stopwatch.quick else (1, 2, 4, 6, 12):
         _, test = grid_workload(size, most, range(count))
         calls = grid_call(estimator, test), partial(GridEstimator(channel_map, test), test.received)
-        ours, numpy, *singles = stopwatch.costs([*calls, *alone[:count]], 5, test.num_slots)
+        ours, numpy, *singles = stopwatch.costs([*calls, *alone[:count]], 3, test.num_slots)
         ratio = ours.flop / sum(cost.flop for cost in singles)
         errors = (
             f"{error_db(channels, test.channels):.1f}" for channels in (calls[0]().channels, calls[1]())

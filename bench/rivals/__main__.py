@@ -17,7 +17,7 @@ from ckmap.kernels.loader import core, instruction_set
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "performance"))
 from measure import Table, duration, print_table
-from workload import PAPER, default_map, error_db, inputs_of, recordings
+from workload import PAPER, default_map, error_db, grid_call, grid_workload, inputs_of, recordings
 
 OWN, PRODUCTS, CHOLESKY, EIGENSOLVER, FOURIER = range(5)  # enum Rival
 NAMES = {PRODUCTS: "product", CHOLESKY: "Cholesky and inverse", EIGENSOLVER: "eigensolver", FOURIER: "FFT"}
@@ -44,9 +44,10 @@ def with_rival(rival: int, call: Callable[[], object]) -> object:
 
 
 def best_times(calls: list[Callable[[], object]], rounds: int) -> np.ndarray:
-    """The least CPU time of each call, over rounds in which they take turns."""
+    """CPU seconds: the first call's least, and the others' by their median ratio to it within a round."""
     repeats = [1 + int(BURST_SECONDS / min(cpu_seconds(call) for _ in range(2))) for call in calls]
-    return np.min([list(map(cpu_seconds, calls, repeats)) for _ in range(rounds)], axis=0)
+    times = np.array([list(map(cpu_seconds, calls, repeats)) for _ in range(rounds)])
+    return times[:, 0].min() * np.median(times / times[:, :1], axis=0)
 
 
 def kernels() -> Table:
@@ -91,7 +92,7 @@ def jobs() -> Table:
     work = {}
     for method in ("auto", "message-passing"):
         build = partial(ckmap.build_map, train, num_paths=PAPER.paths, method=method)
-        work[f"build, `{method}`"] = build, lambda built: built.accuracy_db(test.channels, test.positions), 3
+        work[f"build, `{method}`"] = build, lambda built: built.accuracy_db(test.channels, test.positions), 5
     for method in ("auto", "mmse-irc"):
         estimate = partial(ckmap.ChannelEstimator(default_map(PAPER), method).estimate, *inputs_of(test))
         work[f"estimate 14 slots, `{method}`"] = (
@@ -99,6 +100,15 @@ def jobs() -> Table:
             lambda got: error_db(got.channels, test.channels),
             15,
         )
+    slot = test.select([0])
+    work["first slot of a cell, `auto`"] = (
+        lambda: ckmap.ChannelEstimator(default_map(PAPER)).estimate(*inputs_of(slot)),
+        lambda got: error_db(got.channels, slot.channels),
+        15,
+    )
+    channel_map, grids = grid_workload(PAPER, 4)
+    estimate = grid_call(ckmap.ChannelEstimator(channel_map), grids)
+    work["estimate 4 grids of 4 ports"] = estimate, lambda got: error_db(got.channels, grids.channels), 5
     for name, (job, score, rounds) in work.items():
         calls = [partial(with_rival, rival, job) for rival in (OWN, *NAMES)]
         own, *others = best_times(calls, rounds)
