@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from measure import Stopwatch, Table, duration, figure, footprint_of, seconds_of
+from measure import Stopwatch, Table, duration, figure, footprint_of, seconds_of, wall_seconds_of
 from numpy_estimators import DiffuseEstimator, PathEstimator
 from numpy_grid import GridEstimator
 from workload import (
@@ -61,7 +61,7 @@ def ports(size: Size, stopwatch: Stopwatch) -> Table:
 def batches(size: Size, stopwatch: Stopwatch) -> Table:
     yield "Slots of 4 ports", "Result (MB)", "Memory beyond it (MB)", "NumPy's (MB)"
     channel_map, test = grid_workload(size, 4 if stopwatch.quick else 12, range(4))
-    for count in (1, 2) if stopwatch.quick else (8, 64, 512):
+    for count in (1, 2) if stopwatch.quick else (8, 32, 128):
         batch = test.select(np.arange(count) % test.num_slots)
         calls = (
             grid_call(ckmap.ChannelEstimator(channel_map), batch),
@@ -103,13 +103,9 @@ def carrier(size: Size, stopwatch: Stopwatch) -> Table:
     for name, (rounds, one_thread, two_threads, numpy) in jobs.items():
         one_thread(), two_threads()  # prepares the cells
         own, other = stopwatch.costs([one_thread, numpy], 3)
-        times = np.array(
-            [
-                [seconds_of(one_thread), seconds_of(two_threads)]
-                for _ in range(1 if stopwatch.quick else rounds)
-            ]
-        )
-        median, tail = np.percentile(times[:, 0], [50, 99])
+        rounds = 1 if stopwatch.quick else rounds
+        median, tail = np.percentile([seconds_of(one_thread) for _ in range(rounds)], [50, 99])
+        pairs = [wall_seconds_of(one_thread) / wall_seconds_of(two_threads) for _ in range(1 + rounds // 5)]
         flops = figure(own.flop / 1e6), figure(other.flop / 1e6)
-        speed_up = f"{np.median(times[:, 0] / times[:, 1]):.2f}"
+        speed_up = f"{np.median(pairs):.2f}"
         yield name, duration(median), duration(tail), *flops, speed_up, figure(median / SLOT_SECONDS)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from measure import Stopwatch, Table, duration, seconds_of, yardstick
+from measure import Stopwatch, Table, duration, seconds_of, wall_seconds_of, yardstick
 from workload import TEST_SLOTS, Size, default_map, inputs_of, recordings
 
 import ckmap
@@ -65,6 +65,6 @@ def threads(size: Size, stopwatch: Stopwatch) -> Table:
         )
     for name, (rounds, calls) in jobs.items():
         times = np.array(
-            [[seconds_of(call) for call in calls] for _ in range(1 if stopwatch.quick else rounds)]
+            [[wall_seconds_of(call) for call in calls] for _ in range(1 if stopwatch.quick else rounds)]
         )
         yield name, *map(duration, np.median(times, axis=0)), f"{np.median(times[:, 0] / times[:, 1]):.2f}"

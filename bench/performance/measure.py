@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import pickle
 import re
+import sys
 import tempfile
 import time
 from collections import deque
@@ -20,6 +21,8 @@ Table = Iterator[Sequence[str]]  # the header, then the rows
 _OPERAND = np.ones((256, 256), np.complex64)
 _YARDSTICK_FLOP = 8 * 256**3
 _BURST_SECONDS = 0.02  # short enough that the machine's speed holds
+# CPU time leaves out other processes, but on Windows it ticks too slowly.
+CPU_CLOCK = time.perf_counter if sys.platform == "win32" else time.process_time
 _STATUS = Path("/proc/self/status")
 
 
@@ -32,10 +35,14 @@ def yardstick() -> None:
     np.matmul(_OPERAND, _OPERAND)
 
 
-def seconds_of(call: Call) -> float:
-    start = time.perf_counter()
+def seconds_of(call: Call, clock: Callable[[], float] = CPU_CLOCK) -> float:
+    start = clock()
     call()
-    return time.perf_counter() - start
+    return clock() - start
+
+
+def wall_seconds_of(call: Call) -> float:
+    return seconds_of(call, time.perf_counter)
 
 
 class Stopwatch:

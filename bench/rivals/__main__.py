@@ -92,23 +92,27 @@ def jobs() -> Table:
     work = {}
     for method in ("auto", "message-passing"):
         build = partial(ckmap.build_map, train, num_paths=PAPER.paths, method=method)
-        work[f"build, `{method}`"] = build, lambda built: built.accuracy_db(test.channels, test.positions), 5
+        work[f"build, `{method}`"] = build, lambda built: built.accuracy_db(test.channels, test.positions), 7
     for method in ("auto", "mmse-irc"):
         estimate = partial(ckmap.ChannelEstimator(default_map(PAPER), method).estimate, *inputs_of(test))
         work[f"estimate 14 slots, `{method}`"] = (
             estimate,
             lambda got: error_db(got.channels, test.channels),
-            15,
+            40,
         )
     slot = test.select([0])
     work["first slot of a cell, `auto`"] = (
         lambda: ckmap.ChannelEstimator(default_map(PAPER)).estimate(*inputs_of(slot)),
         lambda got: error_db(got.channels, slot.channels),
-        15,
+        40,
     )
-    channel_map, grids = grid_workload(PAPER, 4)
-    estimate = grid_call(ckmap.ChannelEstimator(channel_map), grids)
-    work["estimate 4 grids of 4 ports"] = estimate, lambda got: error_db(got.channels, grids.channels), 5
+    for ports in (1, 4):
+        channel_map, grids = grid_workload(PAPER, 4, range(ports))
+        work[f"estimate 4 grids, {ports} of 4 ports"] = (
+            grid_call(ckmap.ChannelEstimator(channel_map), grids),
+            lambda got, grids=grids: error_db(got.channels, grids.channels),
+            25,
+        )
     for name, (job, score, rounds) in work.items():
         calls = [partial(with_rival, rival, job) for rival in (OWN, *NAMES)]
         own, *others = best_times(calls, rounds)
