@@ -59,7 +59,12 @@ Motion likeliest_motion(const Observation& observation, const PathSet& paths, co
       if (observation.symbols[r] != k) pilots[r] = 0;
     correlations.set_row(k, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0);
   }
-  return learn_motion(observation.times, energies, gram, correlations, gain_variances(paths, power));
+  Motion motion = learn_motion(observation.times, energies, gram, correlations, gain_variances(paths, power));
+  // Keeps the joint posterior of all ports within about two gigabytes.
+  constexpr int kMostGains = 8192;
+  motion.modes.resize_rows(
+      std::clamp(kMostGains / (observation.ports * paths.columns()), 1, motion.modes.rows()));
+  return motion;
 }
 
 }  // namespace
