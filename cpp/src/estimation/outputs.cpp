@@ -73,7 +73,7 @@ PortReport measure(const Observation& observation, const Explanation& explanatio
     report.sinr = power * sent * observation.antennas() / disturbance;
     if (!choice.synchronize && explanation.priors[p].paths && !choice.cell->self_fitted)
       offset = measure_timing(observation, *explanation.priors[p].paths, port, explanation.fit.disturbance,
-                              explanation.fit.residual.signal)
+                              explanation.fit.residual.signal, false)
                    .offset;
   }
   if (offset) report.timing_offset_s = *offset * band.seconds_per_radian;

@@ -66,9 +66,10 @@ bool interference_is_strong(const Disturbance& wideband) {
 Revision revise_all(const Observation& observation, std::span<const PortPrior> priors, bool may_jump,
                     SlotFit& fit, std::vector<Hypothesis>& hypotheses, std::vector<bool>& dead) {
   Revision all{{}, false, mark_deaf_antennas(observation, fit, dead)};
+  const Matrix scores = scores_for_motion(observation, fit.disturbance, fit.residual.signal);
   for (std::size_t p = 0; p < priors.size(); ++p) {
     if (fit.ports[p].sources.empty()) continue;
-    Revision own = revise(observation, priors[p], fit.ports[p], fit.disturbance, fit.residual.signal);
+    Revision own = revise(observation, priors[p], fit.ports[p], fit.disturbance, fit.residual.signal, scores);
     hypotheses[p] = std::move(own.hypothesis);
     all.jumped |= own.jumped;
     all.matters |= own.matters;
@@ -155,7 +156,7 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     const double step = smeared ? 0 : energy(std::move(before) - fit.residual.signal);
     const bool close = smeared ? error < tuning::kGoodEnough * signal : step < tuning::kSettled * error;
     if (close && !rough && !upset && !revision.matters) break;
-    if (closest.restore_or_note(fit, revision.jumped)) break;
+    if ((diffuse || revision.jumped) && closest.restore_or_note(fit, revision.jumped)) break;
     // A first step from white noise is large even if it goes all the way, which a diffuse part's never does.
     rough = upset || (rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal)));
   }

@@ -71,9 +71,10 @@ struct Timing {
   std::optional<double> offset;  // empty unless the paths stand out
   double gain = 0;               // in log-evidence, over the port's present offset
 };
-/// The likeliest offset of a port with paths, which has been solved under `disturbance`.
+/// The likeliest offset of a port with paths, which has been solved under `disturbance`. Unless
+/// `searching`, it is looked for near zero.
 Timing measure_timing(const Observation& observation, const PathSet& paths, const PortFit& port,
-                      const Disturbance& disturbance, const Matrix& residual);
+                      const Disturbance& disturbance, const Matrix& residual, bool searching);
 
 struct Revision {
   Hypothesis hypothesis;
@@ -82,6 +83,9 @@ struct Revision {
 };
 /// Likelier power, motion and timing for a port with paths, which has been solved under `disturbance`.
 Revision revise(const Observation& observation, const PortPrior& prior, const PortFit& port,
-                const Disturbance& disturbance, const Matrix& residual);
+                const Disturbance& disturbance, const Matrix& residual, const Matrix& scores);
+/// The residual's `scores` for that, which all ports share. Empty where there is no motion to learn.
+Matrix scores_for_motion(const Observation& observation, const Disturbance& disturbance,
+                         const Matrix& residual);
 
 }  // namespace ckmap

@@ -42,8 +42,7 @@ void revise_power(const Observation& observation, const PortPrior& prior, const 
 }
 
 Motion likeliest_motion(const Observation& observation, const PathSet& paths, const PortFit& port,
-                        float power, const Disturbance& disturbance, const Matrix& residual) {
-  const Matrix scores = score(disturbance, with_paths_of(observation, port, residual));
+                        float power, const Disturbance& disturbance, const Matrix& scores) {
   const Matrix spatial_rows =
       evaluated(transposed(lower_product(disturbance.shape.matrix(), paths.steering)));
   const std::vector<float> energies = energies_by_symbol(observation, port.pilots);
@@ -51,13 +50,17 @@ Motion likeliest_motion(const Observation& observation, const PathSet& paths, co
   const Matrix gram =
       1 / std::accumulate(of_first_mode.begin(), of_first_mode.end(), 0.0f) * port.sources.front().gram;
 
-  Matrix correlations(static_cast<int>(energies.size()), paths.columns());
+  // The residual's correlations, and those that the port's own estimate would add.
+  Matrix gains(static_cast<int>(port.sources.size()), paths.columns());
+  for (int mode = 0; mode < gains.rows(); ++mode) gains.set_row(mode, port.sources[mode].gains, 0);
+  Matrix correlations = with_scaled_rows(
+      energies, transposed(port.hypothesis.motion.modes) * (gains * evaluated(conjugated(whole(gram)))));
   for (int k = 0; k < correlations.rows(); ++k) {
     if (energies[k] == 0) continue;
     Pilots pilots = port.pilots;
     for (int r = 0; r < observation.elements(); ++r)
       if (observation.symbols[r] != k) pilots[r] = 0;
-    correlations.set_row(k, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0);
+    add_row(1, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0, correlations, k);
   }
   Motion motion = learn_motion(observation.times, energies, gram, correlations, gain_variances(paths, power));
   // Keeps the joint posterior of all ports within about two gigabytes.
@@ -81,7 +84,7 @@ Hypothesis first_hypothesis(const Observation& observation, const Pilots& pilots
 }
 
 Timing measure_timing(const Observation& observation, const PathSet& paths, const PortFit& port,
-                      const Disturbance& disturbance, const Matrix& residual) {
+                      const Disturbance& disturbance, const Matrix& residual, bool searching) {
   const Band& band = *observation.band;
   const Matrix scores = score(disturbance, with_all_of(observation, port, residual));
   const Matrix beams = evaluated(conjugated(lower_product(disturbance.shape.matrix(), paths.steering)));
@@ -102,15 +105,23 @@ Timing measure_timing(const Observation& observation, const PathSet& paths, cons
 
   const auto stride = static_cast<double>(band.axis.stride());
   const double present = port.hypothesis.offset.value_or(0);
-  const double range = std::min(tuning::kTimingRange / band.seconds_per_radian * stride, kTwoPi / 4);
+  // A port whose paths fit as they are lies within their main lobe.
+  const double reach =
+      searching ? tuning::kTimingRange / band.seconds_per_radian * stride : band.axis.resolution();
+  const double range = std::min(reach, kTwoPi / 4);
   const TimingEstimate found = search_timing(band.axis, filters, freedom, -present * stride, range);
   if (!found.resolved) return {};
   const double unmoved = energy(phasors(std::vector{0.0}, band.positions) * filters);
   return {present + found.offset / stride, found.likelihood - unmoved};
 }
 
+Matrix scores_for_motion(const Observation& observation, const Disturbance& disturbance,
+                         const Matrix& residual) {
+  return observation.times.size() > 1 ? score(disturbance, residual) : Matrix();
+}
+
 Revision revise(const Observation& observation, const PortPrior& prior, const PortFit& port,
-                const Disturbance& disturbance, const Matrix& residual) {
+                const Disturbance& disturbance, const Matrix& residual, const Matrix& scores) {
   const Hypothesis& now = port.hypothesis;
   Revision revision{now};
   Hypothesis& next = revision.hypothesis;
@@ -121,7 +132,7 @@ Revision revise(const Observation& observation, const PortPrior& prior, const Po
   revision.matters = 4 * next.power < now.power && port.freedom() > 1;
 
   if (prior.synchronize) {
-    const Timing timing = measure_timing(observation, *prior.paths, port, disturbance, residual);
+    const Timing timing = measure_timing(observation, *prior.paths, port, disturbance, residual, true);
     const Band& band = *observation.band;
     const double moved = std::abs(timing.offset.value_or(0) - now.offset.value_or(0));
     next.offset = timing.offset;
@@ -137,7 +148,7 @@ Revision revise(const Observation& observation, const PortPrior& prior, const Po
   }
 
   if (observation.times.size() > 1) {
-    next.motion = likeliest_motion(observation, *prior.paths, port, next.power, disturbance, residual);
+    next.motion = likeliest_motion(observation, *prior.paths, port, next.power, disturbance, scores);
     revision.jumped |= now.motion.spectrum.powers.empty();
   }
   return revision;

@@ -32,12 +32,13 @@ Residual residual_of_white_fit(const Observation& observation, std::span<const P
                                std::vector<Hypothesis>& hypotheses) {
   SlotFit fit{std::vector<PortFit>(priors.size()), {}, white_disturbance(observation), {}};
   solve_paths(observation, priors, hypotheses, false, fit);
+  const Matrix scores = scores_for_motion(observation, fit.disturbance, fit.residual.signal);
   for (std::size_t p = 0; p < priors.size(); ++p) {
     if (fit.ports[p].sources.empty()) continue;
     PortPrior untimed = priors[p];
     untimed.synchronize = false;
     hypotheses[p] =
-        revise(observation, untimed, fit.ports[p], fit.disturbance, fit.residual.signal).hypothesis;
+        revise(observation, untimed, fit.ports[p], fit.disturbance, fit.residual.signal, scores).hypothesis;
     fit.residual.fitted += fit.ports[p].freedom();
   }
   return std::move(fit.residual);
