@@ -63,13 +63,12 @@ EIGEN_ALWAYS_INLINE void multiply_band(Operands at, int vectors) {
 template <bool kTranspose, bool kConjugate>
 void multiply_bands(Operands at, int rows, int vectors) {
   const auto advance = [&](int count) {
-    rows -= count;
     at.left += count * (kTranspose ? 1 : 2 * at.left_plane);
     at.target += count * 2 * at.target_plane;
   };
-  for (; rows >= kTileRows; advance(kTileRows))
+  for (; rows >= kTileRows; rows -= kTileRows, advance(kTileRows))
     multiply_band<kTileRows, kTileVectors, kTranspose, kConjugate>(at, vectors);
-  for (; rows >= 2; advance(2)) multiply_band<2, 2, kTranspose, kConjugate>(at, vectors);
+  for (; rows >= 2; rows -= 2, advance(2)) multiply_band<2, 2, kTranspose, kConjugate>(at, vectors);
   if (rows == 1) multiply_band<1, 4, kTranspose, kConjugate>(at, vectors);
 }
 
