@@ -60,7 +60,7 @@ def test_every_format_holds_every_field(recording, tmp_path, capsys, suffix):
 def test_numpy_reads_the_streamed_archive(recording):
     assert estimate("m.h5 r.h5 -o e.npz --method mmse-irc") == 0
     with np.load("e.npz") as archive:
-        assert sorted(archive) == ["channels", "error_variance", "flags"]
+        assert sorted(archive) == ["channels", "error_variance", "flags", "position_errors", "positions"]
         np.testing.assert_allclose(
             archive["channels"], in_one_call(recording, method="mmse-irc").channels, atol=1e-4
         )
@@ -197,3 +197,10 @@ def test_a_mistake_is_one_line_and_spares_the_old_output(toy_site, recording, tm
     assert (out, len(err.splitlines())) == ("", 1)
     assert cause in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_position_error_reaches_the_written_positions(recording):
+    assert estimate("m.h5 r.h5 -o e.npz --position-error 3") == 0
+    with np.load("e.npz") as archive:
+        assert (archive["position_errors"] > 0).all()
+        assert np.abs(archive["positions"] - recording.positions).max() < 3

@@ -47,6 +47,8 @@ def test_the_estimates_of_grids_round_trip(tmp_path, name, version, shape):
         rng.integers(256, size=(slots, ports), dtype=np.uint8),
         *rng.random((3, slots, ports)),
         np.full((slots, ports), np.nan),
+        rng.random((slots, ports, 2)),
+        rng.random((slots, ports)),
         *((covariances[:, 0], covariances) if times > 1 else ()),
     )
     save_estimates(tmp_path / name, original, matlab_version=version)

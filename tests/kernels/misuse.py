@@ -166,7 +166,13 @@ def estimator(call):
             continue
         count, slots = call.size(), call.pick([1, 3])
         paths = 3e-6 * call.reals(count), call.reals(count, 2), call.reals(count)
-        cells.append(call(kernel.prepare, *paths, call.number()))
+        cells.append(call(kernel.prepare, *paths, call.number(), call.pick([0, 1, 20])))
+        layout = call(
+            core.SignatureLayout, call.pick([array, array, call.array()[0]]), 1e7 * call.number(), call.flag()
+        )
+        if layout is None:
+            continue
+        call(layout.of_cells, [0, call.size(), count], *paths)
         for cell in cells:
             ports, symbols, times = (call.pick([1, 1, 2]) for _ in range(3))
             signals = (
@@ -181,12 +187,15 @@ def estimator(call):
                 np.empty(call.shape(slots, ports, times, len(outputs), antennas), kind),
                 np.empty(call.shape(slots, ports, times)),
                 np.empty(call.shape(slots, ports), np.uint8),
-                np.empty(call.shape(slots, ports, 4)),
+                np.empty(call.shape(slots, ports, 7)),
                 call.pick([None, np.empty(call.shape(slots, antennas, antennas), complex)]),
                 call.pick([None, np.empty((slots, kernel.resource_blocks, antennas, antennas), complex)]),
             ]
-            others = [other for other in cells if other is not None]
-            call(kernel.estimate, *signals, *clock, reported, lambda _, c=others: c, call.flag(), *results)
+            others = [(other, call.number(), call.number()) for other in cells if other is not None]
+            fixes = [(call.number(), call.number(), call.pick([0, call.number()])) for _ in reported]
+            search = fixes, call.number(), layout, lambda *_, offered=others: offered
+            call(kernel.estimate, *signals, *clock, reported, *search, call.flag(), *results)
+            call(kernel.signatures, layout, *signals[:2], clock[0])
             observed = call.signal(len(pilots), antennas)
             call(kernel.estimate_with_covariance, cell, observed, call.covariance(antennas))
 

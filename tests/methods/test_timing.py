@@ -59,6 +59,7 @@ def test_an_offset_that_cannot_be_estimated_is_flagged(scene, run):
     received = recording.received.copy()
     received[1] -= (recording.pilots[..., None] * recording.channels)[1]
     received[2] = 0
+    received[3] = scene.jammer(1).record(1).received[0]
     recording = replace(recording, received=received, positions=[(1, 1), (1, 1), (1, 1), (99, 1)])
     _, result = run(scene.true_map(), recording, synchronize=True)
     assert result.timing_offsets[0] == pytest.approx(1e-7, abs=2e-9)

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ckmap/array_shape.hpp"
+#include "ckmap/places.hpp"
 #include "ckmap/slot.hpp"
 
 namespace ckmap {
@@ -26,7 +27,12 @@ struct CellDescription {
   double diffuse_power = 0;
   /// True if the paths were fitted to the very slot that is to be estimated, which costs accuracy.
   bool self_fitted = false;
+  /// How many slots they were learned from, if known. A cell of few slots borrows from those around it.
+  int slots = 0;
 };
+
+/// A unit vector of `layout.size()` entries, or zeros if there is no path.
+std::vector<float> signature_of(const SignatureLayout& layout, std::span<const Path> paths);
 
 enum class Method {
   automatic,  ///< paths and a diffuse part, both adapted to the slot
@@ -67,11 +73,21 @@ struct SlotReport {
 /// What depends only on a cell and the settings. Immutable, so threads may share it.
 class PreparedCell;
 
+struct Candidate {
+  std::shared_ptr<const PreparedCell> cell;
+  double x_m = kUnknownMetres, y_m = kUnknownMetres;  ///< its centre, unless it is a cluster of like slots
+};
+
 /// Which cells a grid's ports may be in. All must have been prepared by the estimator that gets them.
 struct PortCells {
-  std::span<const PreparedCell* const> reported;  ///< per port; null for a position in no cell
-  /// Other cells to try for a port. It may be empty, and is called only if the reported cell does not serve.
-  std::function<std::vector<std::shared_ptr<const PreparedCell>>(int port)> alternatives = {};
+  std::span<const PreparedCell* const> reported;  ///< per port, that of its fix; null if there is none
+  /// The rest serves to search other cells, and may be left out.
+  std::span<const Fix> fixes = {};  ///< per port
+  double cell_size_m = 0;
+  SignatureLayout layout = {};
+  /// Some tens of cells to weigh for a port: without a signature, those around its fix; with one, those whose
+  /// own are most like it. It is not called while a well-surveyed cell at an exact fix serves.
+  std::function<std::vector<Candidate>(int port, std::span<const float> signature)> candidates = {};
 };
 
 /// Where a grid's results go. Covariances are E[y y^H] of the interference plus noise in the received signal.
@@ -91,6 +107,7 @@ struct PortReport {
   std::optional<double> timing_offset_s;      ///< against the cell's paths; positive is late
   std::optional<double> frequency_offset_hz;  ///< with its mean Doppler shift; it takes two symbols
   std::uint8_t flags = 0;
+  Fix position = {};  ///< from the signal and the fix together; unknown if no cell describes the port
 };
 
 /// All methods are const and thread-safe. Bad input throws std::invalid_argument.
@@ -116,6 +133,9 @@ class Estimator {
   /// method.
   std::vector<PortReport> estimate_grid(const Grid& grid, const PortCells& cells,
                                         const GridOutputs& outputs) const;
+
+  /// [port, entry]: unit vectors to compare with `signature_of`, or zeros where nothing stands out.
+  std::vector<float> signatures(const Grid& grid, const SignatureLayout& layout) const;
 
   /// The MMSE-IRC estimate of `observed` = received / pilots, for a known covariance of its disturbance.
   /// Returns the posterior variance per entry.

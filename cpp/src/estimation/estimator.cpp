@@ -6,6 +6,7 @@
 
 #include "estimation/mmse_irc.hpp"
 #include "estimation/outputs.hpp"
+#include "estimation/signature.hpp"
 
 namespace ckmap {
 namespace {
@@ -27,6 +28,27 @@ bool are_times(std::span<const double> seconds) {
   constexpr double kFarthest = 1e12;  // leaves room for any clock's epoch, and none for an overflow
   return !seconds.empty() &&
          std::ranges::all_of(seconds, [](double time) { return std::abs(time) < kFarthest; });
+}
+
+void require_grid(const Estimator::Context& context, const Grid& grid) {
+  require_size(context, grid.subcarriers, grid.antennas);
+  require(grid.ports > 0, "pilots: expected at least one port");
+  require(grid.symbols > 0 && grid.symbol_times_s &&
+              are_times({grid.symbol_times_s, static_cast<std::size_t>(grid.symbols)}),
+          "symbol_times: expected finite seconds, one for each of at least one symbol");
+  require(grid.interferers == 0 || (grid.interferers > 0 && grid.interferer_pilots),
+          "interferer_pilots: expected some for each interferer");
+}
+
+void require_cells(const Estimator::Context& context, const PortCells& cells, int ports) {
+  require(std::ssize(cells.reported) == ports, "cells: expected one for each port");
+  for (const PreparedCell* cell : cells.reported)
+    if (cell) require_own(*cell, context);
+  if (cells.fixes.empty() && !cells.candidates) return;
+  require(std::ssize(cells.fixes) == ports, "fixes: expected one for each port");
+  require(std::isnormal(cells.cell_size_m) && cells.cell_size_m > 0, "cell_size: expected metres above zero");
+  for (const Fix& fix : cells.fixes)
+    require(!fix.known() || fix.error_m >= 0, "position_error: expected at least 0 metres");
 }
 
 void narrow(std::span<const std::complex<double>> covariance, Complex* target) {
@@ -53,17 +75,9 @@ std::shared_ptr<const PreparedCell> Estimator::prepare(const CellDescription& ce
 
 std::vector<PortReport> Estimator::estimate_grid(const Grid& grid, const PortCells& cells,
                                                  const GridOutputs& outputs) const {
-  require_size(*context_, grid.subcarriers, grid.antennas);
-  require(grid.ports > 0 && std::ssize(cells.reported) == grid.ports,
-          "cells: expected one for each of at least one port");
-  require(grid.symbols > 0 && grid.symbol_times_s &&
-              are_times({grid.symbol_times_s, static_cast<std::size_t>(grid.symbols)}),
-          "symbol_times: expected finite seconds, one for each of at least one symbol");
+  require_grid(*context_, grid);
+  require_cells(*context_, cells, grid.ports);
   require(are_times(outputs.times_s), "output_times: expected at least one, in finite seconds");
-  require(grid.interferers == 0 || (grid.interferers > 0 && grid.interferer_pilots),
-          "interferer_pilots: expected some for each interferer");
-  for (const PreparedCell* cell : cells.reported)
-    if (cell) require_own(*cell, *context_);
 
   if (settings().method == Method::mmse_irc) {
     require(grid.ports == 1 && grid.symbols == 1 && outputs.times_s.size() == 1 && cells.reported[0] &&
@@ -75,6 +89,8 @@ std::vector<PortReport> Estimator::estimate_grid(const Grid& grid, const PortCel
     *outputs.error_variances = report.error_variance;
     std::vector<PortReport> reports(1);
     reports[0].flags = report.flags;
+    if (!cells.fixes.empty() && !(report.flags & (slot_flag::kMapMismatch | slot_flag::kNoSignal)))
+      reports[0].position = cells.fixes[0];
     return reports;
   }
 
@@ -83,7 +99,22 @@ std::vector<PortReport> Estimator::estimate_grid(const Grid& grid, const PortCel
   for (int port = 0; port < grid.ports; ++port)
     if (sends(observation.pilots[port])) require_representable(observation.channel_unit(port));
   const Explanation explanation = explain(context_, observation, cells);
-  return write_outputs(*context_, observation, explanation, cells, outputs);
+  std::vector<PortReport> reports = write_outputs(*context_, observation, explanation, cells, outputs);
+  for (int port = 0; port < grid.ports; ++port) reports[port].position = explanation.choices[port].position;
+  return reports;
+}
+
+std::vector<float> Estimator::signatures(const Grid& grid, const SignatureLayout& layout) const {
+  require_grid(*context_, grid);
+  const Observation observation = observe(grid, context_->band, context_->pilot_rows);
+  std::vector<float> all(static_cast<std::size_t>(grid.ports) * layout.size());
+  if (observation.unit == 0) return all;
+  if (is_alone(observation)) return signature_of(layout, observation, glance_at(observation));
+  const SlotFit fit = fit_slot(observation, std::vector<PortPrior>(observation.pilots.size()));
+  for (int port = 0; port < grid.ports; ++port)
+    std::ranges::copy(signature_of(layout, observation, view_of(observation, fit, port)),
+                      all.begin() + std::ptrdiff_t{port} * layout.size());
+  return all;
 }
 
 SlotReport Estimator::estimate(const PreparedCell& cell, const SlotBatch& batch, int index, Complex* channel,

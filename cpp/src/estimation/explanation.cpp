@@ -1,12 +1,13 @@
 #include "estimation/explanation.hpp"
 
 #include <cmath>
-#include <stdexcept>
 
+#include "estimation/cell_posterior.hpp"
 #include "estimation/collision.hpp"
+#include "estimation/search_tuning.hpp"
 #include "estimation/self_fit.hpp"
+#include "estimation/signature.hpp"
 #include "inference/evidence.hpp"
-#include "linalg/values.hpp"
 
 namespace ckmap {
 namespace {
@@ -57,15 +58,19 @@ Verdict judge(const Explanation& explanation, int p) {
   return error_of(explanation, p) > tuning::kMismatch * power ? Verdict::faint : Verdict::fits;
 }
 
-// Proposes another choice for each port that is in doubt, and keeps those that `accept` prefers.
+// Proposes another choice for each port that is not settled, and keeps those that `accept` prefers.
 template <class Propose, class Accept>
 void reconsider(const Observation& observation, Explanation& present, Propose propose, Accept accept) {
   std::vector<PortChoice> choices = present.choices;
   std::vector<int> changed;
   for (int p = 0; p < observation.ports; ++p) {
-    const bool settled = present.choices[p].flags & (kNeighbourCell | kUnsynchronized);
-    if (settled || judge(present, p) == Verdict::fits) continue;
-    if (std::optional<PortChoice> other = propose(p)) choices[p] = std::move(*other), changed.push_back(p);
+    if (present.choices[p].settled || present.fit.ports[p].modes.empty()) continue;
+    std::optional<PortChoice> other = propose(p);
+    if (!other) continue;
+    other->settled = true;
+    other->flags |= present.choices[p].flags & kPilotCollision;
+    choices[p] = std::move(*other);
+    changed.push_back(p);
   }
   if (changed.empty()) return;
 
@@ -79,31 +84,55 @@ void reconsider(const Observation& observation, Explanation& present, Propose pr
     present = explained(observation, std::move(choices), present.priors);
 }
 
-// By the evidence of its paths alone, at the power that the port has shown.
-std::shared_ptr<const PreparedCell> likeliest_cell(
-    const Observation& observation, const SlotFit& fit, int p,
-    std::span<const std::shared_ptr<const PreparedCell>> cells) {
-  const PortFit& port = fit.ports[p];
-  const Matrix signal = with_all_of(observation, port, fit.residual.signal);
-  const auto power = static_cast<float>(port.power + port.path_error() + port.diffuse_error());
-  std::shared_ptr<const PreparedCell> best;
-  double highest = -INFINITY;
-  for (const auto& cell : cells) {
-    if (!cell || &cell->context->band != observation.band)
-      throw std::invalid_argument("cell: expected one that this estimator prepared");
-    if (!cell->paths) continue;
-    std::vector<Source> sources;
-    for (const Pilots& pilots : port.modes) sources.push_back({pilots, &*cell->paths, power});
-    const double evidence = solve(observation, signal, sources, fit.wideband, false).log_evidence;
-    if (evidence > highest) best = cell, highest = evidence;
-  }
-  return best;
-}
-
 // The estimate stands out from its own error, as it does not with a prior that merely cannot be refuted.
 bool is_supported(const Explanation& explanation, int p) {
   return judge(explanation, p) == Verdict::fits &&
          explanation.fit.ports[p].evidence() > 2 * tuning::kDecisive * explanation.inflation;
+}
+
+// An exact fix names one cell. Without fixes, the caller has named it.
+bool is_exact(const PortCells& cells, int p) {
+  return cells.fixes.empty() || (cells.fixes[p].known() && 2 * cells.fixes[p].error_m < cells.cell_size_m);
+}
+
+PortChoice first_choice(const PortCells& cells, int p, bool synchronize) {
+  if (!is_exact(cells, p)) return {nullptr, {}, synchronize};
+  return {cells.reported[p], {}, synchronize, 0, cells.fixes.empty() ? Fix() : cells.fixes[p]};
+}
+
+std::uint8_t cause_of(const PortCells& cells, int p) { return cells.reported[p] ? kMapMismatch : kUnmapped; }
+
+enum class Reach { around_fix, anywhere };
+
+// The posterior over cells. `doubted` says that the fix's own cell, if there is one, does not serve.
+std::optional<PortChoice> search(const std::shared_ptr<const Estimator::Context>& context,
+                                 const Observation& observation, const PortCells& cells, int p,
+                                 const PortView& view, Reach reach, bool doubted) {
+  const std::vector<float> signature =
+      reach == Reach::anywhere ? signature_of(cells.layout, observation, view) : std::vector<float>();
+  const CellPosterior found = weigh_cells(context, observation, view, cells.candidates(p, signature),
+                                          cells.fixes[p], cells.cell_size_m);
+  if (!found.cell) return {};
+  std::uint8_t flags = found.overrules_fix ? cause_of(cells, p) : 0;
+  if (is_exact(cells, p) && doubted) flags = cause_of(cells, p) | (found.beside_fix ? kNeighbourCell : 0);
+  return PortChoice{found.cell.get(), found.cell, context->settings.synchronize, flags, found.position, true};
+}
+
+// A lone port without a cell is searched before any fit, since one without paths is the dearest.
+Explanation first_explanation(const std::shared_ptr<const Estimator::Context>& context,
+                              const Observation& observation, const PortCells& cells) {
+  std::vector<PortChoice> choices;
+  for (int p = 0; p < observation.ports; ++p)
+    choices.push_back(first_choice(cells, p, context->settings.synchronize));
+  const std::vector<PortPrior> priors(observation.pilots.size());
+  if (!choices[0].cell && cells.candidates && is_alone(observation)) {
+    const Reach reach = is_exact(cells, 0) ? Reach::around_fix : Reach::anywhere;
+    if (const auto found = search(context, observation, cells, 0, glance_at(observation), reach, true)) {
+      Explanation trial = explained(observation, {*found}, priors);
+      if (is_supported(trial, 0)) return trial;
+    }
+  }
+  return explained(observation, std::move(choices), priors);
 }
 
 }  // namespace
@@ -119,10 +148,9 @@ Explanation::Errors Explanation::errors_of(int p) const {
 Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Observation& observation,
                     const PortCells& cells) {
   const bool synchronize = context->settings.synchronize;
-  std::vector<PortChoice> choices;
-  for (const PreparedCell* cell : cells.reported) choices.push_back({cell, {}, synchronize});
-  Explanation best = explained(observation, choices, std::vector<PortPrior>(observation.pilots.size()));
-  const auto cause = [&](int p) { return cells.reported[p] ? kMapMismatch : kUnmapped; };
+  Explanation best = first_explanation(context, observation, cells);
+  const auto cause = [&](int p) { return cause_of(cells, p); };
+  const auto in_doubt = [&](int p) { return judge(best, p) != Verdict::fits; };
 
   for (int p = 0; p < observation.ports; ++p) {
     std::vector<double> delays = delays_of_shifted_copy(observation, best.priors[p], best.fit.ports[p]);
@@ -136,18 +164,20 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     if (best.priors.size() > best.fit.ports.size()) best = explained(observation, best.choices, best.priors);
   }
 
-  const auto in_another_cell = [&](int p) -> std::optional<PortChoice> {
-    if (!cells.alternatives) return {};
-    const auto cell = likeliest_cell(observation, best.fit, p, cells.alternatives(p));
-    if (!cell) return {};
-    return PortChoice{cell.get(), cell, synchronize, static_cast<std::uint8_t>(cause(p) | kNeighbourCell)};
+  const auto around_the_fix = [&](int p) -> std::optional<PortChoice> {
+    if (!cells.candidates || !is_exact(cells, p)) return {};
+    const int slots = cells.reported[p] ? cells.reported[p]->slots : 0;
+    if (!in_doubt(p) && (slots == 0 || slots >= tuning::kWellSurveyed)) return {};
+    return search(context, observation, cells, p, view_of(observation, best.fit, p), Reach::around_fix,
+                  in_doubt(p));
   };
-  reconsider(observation, best, in_another_cell, is_supported);
+  reconsider(observation, best, around_the_fix, is_supported);
 
   // Another cell's paths can fit by chance once shifted, so a port that needs the shift stays a mismatch.
   const auto at_another_time = [&](int p) -> std::optional<PortChoice> {
-    if (synchronize || !best.priors[p].paths) return {};
-    return PortChoice{best.choices[p].cell, {}, true, kMapMismatch | kUnsynchronized};
+    if (synchronize || !best.priors[p].paths || !in_doubt(p)) return {};
+    return PortChoice{
+        best.choices[p].cell, {}, true, kMapMismatch | kUnsynchronized, best.choices[p].position};
   };
   reconsider(observation, best, at_another_time, [&](const Explanation& trial, int p) {
     return trial.fit.ports[p].hypothesis.offset && is_supported(trial, p) &&
@@ -155,11 +185,17 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
            trial.fit.ports[p].power + error_of(trial, p) > (1 - tuning::kMismatch) * best.fit.ports[p].power;
   });
 
+  const auto anywhere = [&](int p) -> std::optional<PortChoice> {
+    if (!cells.candidates || !in_doubt(p)) return {};
+    return search(context, observation, cells, p, view_of(observation, best.fit, p), Reach::anywhere, true);
+  };
+  reconsider(observation, best, anywhere, is_supported);
+
   const auto without_map = [&](int p) -> std::optional<PortChoice> {
+    if (!in_doubt(p)) return {};
     const auto cell = fit_own_cell(context, observation, best.fit, p);
     if (!cell->paths) return {};
-    return PortChoice{cell.get(), cell, false,
-                      static_cast<std::uint8_t>(cause(p) | (best.choices[p].flags & kPilotCollision))};
+    return PortChoice{cell.get(), cell, false, cause(p)};
   };
   reconsider(observation, best, without_map, [&](const Explanation& trial, int p) {
     if (!best.priors[p].paths) return true;
@@ -173,8 +209,10 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     const Verdict verdict = judge(best, p);
     const PortFit& port = best.fit.ports[p];
     const bool unheard = !best.priors[p].paths && !(port.power > 2 * port.diffuse_error());
-    if (!cells.reported[p] || verdict == Verdict::mismatch || verdict == Verdict::absent) flags |= cause(p);
+    const bool refuted = verdict == Verdict::mismatch || verdict == Verdict::absent;
+    if (refuted || (!cells.reported[p] && !best.choices[p].settled)) flags |= cause(p);
     if (verdict == Verdict::absent || unheard || port.modes.empty()) flags |= kNoSignal;
+    if (refuted || flags & kNoSignal) best.choices[p].position = {};
     if (best.fit.disturbance.live_antennas < observation.antennas()) flags |= kDeadAntenna;
   }
   return best;

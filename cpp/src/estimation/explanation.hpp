@@ -1,4 +1,4 @@
-// Which prior explains each port of a slot: its own cell, another cell, its cell at another time, or no cell.
+// Which prior explains each port of a slot: its own cell, other cells, its cell at another time, or no cell.
 #pragma once
 
 #include "estimation/prepared_cell.hpp"
@@ -11,6 +11,8 @@ struct PortChoice {
   std::shared_ptr<const PreparedCell> owner = {};  // of a cell that the caller did not report
   bool synchronize = false;
   std::uint8_t flags = 0;
+  Fix position = {};
+  bool settled = false;  // it has displaced another choice, and stays
 };
 
 struct Explanation {

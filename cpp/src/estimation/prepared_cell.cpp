@@ -31,7 +31,7 @@ Estimator::Context::Context(EstimatorSettings chosen)
 
 PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
                            const CellDescription& description)
-    : context(std::move(shared)), self_fitted(description.self_fitted) {
+    : context(std::move(shared)), self_fitted(description.self_fitted), slots(description.slots) {
   constexpr double kFarthest = 1e9, kLeastShare = 1e-7;  // beyond them, phases and variances are rounding
   std::vector<PathPoint> points;
   std::vector<double> powers;
@@ -39,6 +39,7 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
     if (path.power == 0) continue;
     points.push_back({path.delay_s / context->band.seconds_per_radian, path.u, path.v});
     powers.push_back(path.power);
+    listed.push_back(path);
     power += path.power;
     if (!(std::abs(points.back().delay) + std::abs(path.u) + std::abs(path.v) < kFarthest && path.power > 0 &&
           std::isfinite(power)))
@@ -56,7 +57,7 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
 
 std::size_t bytes_of(const PreparedCell& cell) {
   const auto bytes = [](const auto& part) { return part ? part->bytes() : 0; };
-  return sizeof cell + bytes(cell.paths) + bytes(cell.subspace);
+  return sizeof cell + cell.listed.size() * sizeof(Path) + bytes(cell.paths) + bytes(cell.subspace);
 }
 
 }  // namespace ckmap

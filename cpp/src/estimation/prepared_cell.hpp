@@ -26,6 +26,8 @@ class PreparedCell {
   double power = 0;         // of all paths
   float diffuse_share = 0;  // of that; zero if unknown
   bool self_fitted = false;
+  int slots = 0;             // zero if unknown
+  std::vector<Path> listed;  // the paths that have power
 
   std::optional<PathSet> paths;          // for the automatic method, unless the cell has none
   std::optional<SubspaceCell> subspace;  // for MMSE-IRC

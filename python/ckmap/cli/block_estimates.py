@@ -57,12 +57,18 @@ def _estimate(
     signals = block.received, block.pilots, positions
     listed = block.interferer_pilots if args.method == "auto" else None
     if not block.is_grid:
-        return estimator.estimate(*signals, interferer_pilots=listed, return_covariance=args.covariance)
+        return estimator.estimate(
+            *signals,
+            position_error=args.position_error,
+            interferer_pilots=listed,
+            return_covariance=args.covariance,
+        )
     return estimator.estimate_grid(
         *signals,
         subcarriers=block.subcarriers,
         symbol_times=block.symbol_times,
         output_times=args.output_times,
+        position_error=args.position_error,
         interferer_pilots=listed,
         return_covariance=args.covariance,
     )

@@ -46,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=("auto", "mmse-irc"), default="auto", help="(default: auto)")
     add("--synchronize", action="store_true", help="estimate each slot's timing offset")
     add(
+        "--position-error",
+        type=float,
+        default=0.0,
+        metavar="METRES",
+        help="standard deviation of the positions on each axis (default: 0)",
+    )
+    add(
         "--output-subcarriers",
         type=parse_subcarriers,
         metavar="INDICES",

@@ -80,7 +80,26 @@ def as_times(value: ArrayLike, name: str) -> FloatArray:
     return times
 
 
-def as_positions(value: ArrayLike | None, slots: int, **axes: int) -> NDArray[Any]:
+def as_fixes(positions: ArrayLike | None, error: ArrayLike, slots: int, **axes: int) -> FloatArray:
+    """Return [slot, *axes, 3]: x, y and their error in metres, with NaN for an unknown position."""
+    fixes = np.zeros((slots, *axes.values(), 3))
+    fixes[..., :2] = _as_positions(positions, slots, **axes)
+    if isinstance(error, float) and error == 0:
+        return fixes
+    errors = checks.as_array(error, "position_error")
+    if errors.dtype.kind == "c" or errors.shape not in ((), fixes.shape[:-1]):
+        raise InputError(
+            f"position_error: expected real metres, once or for each position {fixes.shape[:-1]}, "
+            f"got {errors.dtype} {errors.shape}"
+        )
+    fixes[..., 2] = errors
+    given = fixes[~np.isnan(fixes[..., :2]).any(axis=-1), 2]
+    if len(bad := given[~((given >= 0) & (given <= limits.MAX_POSITION_ERROR))]):
+        raise InputError(f"position_error: expected 0 to {limits.MAX_POSITION_ERROR:g} metres, got {bad[0]}")
+    return fixes
+
+
+def _as_positions(value: ArrayLike | None, slots: int, **axes: int) -> NDArray[Any]:
     """Return [slot, *axes, 2] metres, with NaN where unknown. Height is dropped."""
     points = checks.as_array([math.nan] * 2 if value is None else value, "positions")
     shape = slots, *axes.values()

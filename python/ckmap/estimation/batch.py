@@ -30,13 +30,13 @@ class Batch:
         received: [slot, symbol, subcarrier, antenna].
         pilots: [slot, port, symbol, subcarrier].
         interferer_pilots: [slot, interferer, symbol, subcarrier].
-        positions: [slot, port, 2].
+        fixes: [slot, port, 3] positions, each with its error.
     """
 
     received: NDArray[Any]
     pilots: NDArray[Any]
     interferer_pilots: NDArray[Any] | None
-    positions: NDArray[Any]
+    fixes: FloatArray
     symbol_times: FloatArray
     output_times: FloatArray
 
@@ -52,7 +52,7 @@ def estimate_batch(
         limits.check_signal_size(slots * ports * times, shape[3], antennas, "estimates")
     dtype = _precision_of(batch.received)
     channels, variances = np.empty(shape, dtype), np.empty(shape[:3])
-    flags, figures = np.empty(shape[:2], np.uint8), np.empty((slots, ports, 4))
+    flags, figures = np.empty(shape[:2], np.uint8), np.empty((slots, ports, 7))
     of_band = of_blocks = None
     if with_covariance:
         of_band = np.empty((slots, antennas, antennas), complex)
@@ -60,7 +60,7 @@ def estimate_batch(
         of_blocks = np.empty((slots, carrier.kernel.resource_blocks, antennas, antennas), complex)
 
     def estimate_piece(piece: slice) -> None:
-        listed, positions = batch.interferer_pilots, batch.positions[piece].reshape(-1, 2).tolist()
+        listed, fixes = batch.interferer_pilots, batch.fixes[piece].reshape(-1, 3).tolist()
         target = channels[piece] if dtype == _SINGLE else np.empty(channels[piece].shape, _SINGLE)
         carrier.kernel.estimate(
             _in_single_precision(batch.received[piece], "received"),
@@ -68,8 +68,11 @@ def estimate_batch(
             None if listed is None else _in_single_precision(listed[piece], "interferer_pilots"),
             batch.symbol_times,
             batch.output_times,
-            [places.reported(carrier, position) for position in positions],
-            lambda port: places.alternatives(carrier, positions[port]),
+            [places.reported(carrier, fix) for fix in fixes],
+            fixes,
+            places.cell_size,
+            places.layout,
+            lambda port, signature: places.candidates(carrier, fixes[port], signature),
             as_grid,
             target,
             variances[piece],
@@ -85,12 +88,13 @@ def estimate_batch(
     size = max(size if threads == 1 else min(size, slots // (threads * _PIECES_PER_THREAD)), 1)
     run_jobs(estimate_piece, [slice(first, first + size) for first in range(0, slots, size)], threads)
 
-    powers, ratios, timing, frequency = figures.transpose(2, 0, 1)
+    powers, ratios, timing, frequency, _, _, position_errors = figures.transpose(2, 0, 1)
     if as_grid:
         with np.errstate(divide="ignore"):
             ratios = 10 * np.log10(ratios)
     covariances = (_narrowed(covariance, dtype) for covariance in (of_band, of_blocks))
-    return GridEstimates(channels, variances, flags, powers, ratios, timing, frequency, *covariances)
+    measured = powers, ratios, timing, frequency, figures[..., 4:6], position_errors
+    return GridEstimates(channels, variances, flags, *measured, *covariances)
 
 
 def _precision_of(signal: NDArray[Any]) -> np.dtype[Any]:

@@ -90,6 +90,7 @@ class ChannelEstimator:
         pilots: ArrayLike,
         positions: ArrayLike | None = None,
         *,
+        position_error: ArrayLike = 0.0,
         interferer_pilots: ArrayLike | None = None,
         return_covariance: bool = False,
     ) -> Estimates:
@@ -102,6 +103,8 @@ class ChannelEstimator:
             pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. They may have any
                 modulus, and with "auto" also be zero.
             positions: [slot, 2 or 3] metres, or one position for all slots. None or NaN where unknown.
+            position_error: metres, one standard deviation on each axis, for all slots or as [slot]. With
+                "auto", cells are weighed by their evidence and by how far they are from the position.
             interferer_pilots: [slot, interferer, subcarrier] or [interferer, subcarrier] of transmitters to
                 cancel, whether or not they are active ("auto" only).
             return_covariance: also return each slot's covariance of interference plus noise.
@@ -119,11 +122,14 @@ class ChannelEstimator:
         listed = arguments.as_interferer_pilots(interferer_pilots, slots, subcarrier=count)
         if listed is not None and self._method != "auto":
             raise InputError(f"interferer_pilots: expected method 'auto', got {self._method!r}")
+        fixes = arguments.as_fixes(positions, position_error, slots)
+        if self._method != "auto" and fixes[:, 2].any():
+            raise InputError(f"position_error: expected 0 or method 'auto', got method {self._method!r}")
         batch = Batch(
             signal[:, None],
             own[:, None, None],
             None if listed is None else listed[:, :, None],
-            arguments.as_positions(positions, slots)[:, None],
+            fixes[:, None],
             _NOW,
             _NOW,
         )
@@ -134,6 +140,8 @@ class ChannelEstimator:
             found.flags[:, 0],
             found.timing_offsets[:, 0].copy() if self._synchronize else None,
             found.interference_covariance,
+            found.positions[:, 0],
+            found.position_errors[:, 0],
         )
 
     def estimate_grid(
@@ -145,6 +153,7 @@ class ChannelEstimator:
         subcarriers: ArrayLike | None = None,
         symbol_times: ArrayLike | None = None,
         output_times: ArrayLike | None = None,
+        position_error: ArrayLike = 0.0,
         interferer_pilots: ArrayLike | None = None,
         return_covariance: bool = False,
     ) -> GridEstimates:
@@ -163,6 +172,7 @@ class ChannelEstimator:
             symbol_times: [symbol] seconds, by default consecutive symbols with the normal cyclic prefix.
             output_times: [time] seconds to estimate at, by default `symbol_times`. Later ones are
                 predictions.
+            position_error: metres, one standard deviation on each axis, for all ports or as [slot, port].
             interferer_pilots: [slot, interferer, symbol, subcarrier] of transmitters to cancel.
             return_covariance: also return the covariance of interference plus noise, for the band and for
                 each resource block.
@@ -186,7 +196,7 @@ class ChannelEstimator:
             signal,
             own,
             arguments.as_interferer_pilots(interferer_pilots, slots, symbol=symbols, subcarrier=count),
-            arguments.as_positions(positions, slots, port=ports),
+            arguments.as_fixes(positions, position_error, slots, port=ports),
             times,
             times if output_times is None else arguments.as_times(output_times, "output_times"),
         )
@@ -205,7 +215,7 @@ class ChannelEstimator:
     def _start_kernels(self) -> None:
         self._carrier = self._new_carrier(self._pilots, self._outputs)
         self._allocations: OrderedDict[bytes, Carrier] = OrderedDict()
-        self._cells = CellCache(self._map)
+        self._cells = CellCache(self._map, synchronize=self._synchronize)
 
     def _new_carrier(self, pilots: IntArray, outputs: IntArray) -> Carrier:
         options = self._method == "auto", self._rule == "delay-taps", self._synchronize
@@ -226,7 +236,7 @@ class ChannelEstimator:
         self, batch: Batch, carrier: Carrier, *, as_grid: bool, with_covariance: bool
     ) -> GridEstimates:
         if self._cells.revision != self._map.revision:
-            self._cells = CellCache(self._map)
+            self._cells = CellCache(self._map, synchronize=self._synchronize)
         cells = self._cells
         places = Places(self._map, cells, required=self._method != "auto")
         try:

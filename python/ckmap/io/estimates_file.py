@@ -11,7 +11,7 @@ from ckmap.io.containers import Container, PathLike, open_container, write_conta
 from ckmap.io.reading_options import AXES, GRID_AXES
 from ckmap.model import Estimates, GridEstimates, checks, limits
 
-_PER_PORT = ("flags", "powers", "sinr_db", "timing_offsets", "frequency_offsets")
+_PER_PORT = ("flags", "powers", "sinr_db", "timing_offsets", "frequency_offsets", "position_errors")
 
 
 def save_estimates(
@@ -44,8 +44,9 @@ def load_estimates(path: PathLike) -> Estimates | GridEstimates:
         error_variance = _read(container, "error_variance", shape[:-2])
         if error_variance is None:
             raise container.error("error_variance is missing")
-        names = _PER_PORT if is_grid else ("flags", "timing_offsets")
+        names = _PER_PORT if is_grid else ("flags", "timing_offsets", "position_errors")
         found: dict[str, Any] = {name: _read(container, name, shape[: 1 + is_grid]) for name in names}
+        found["positions"] = _read(container, "positions", (*shape[: 1 + is_grid], 2))
         found["flags"] = (
             np.zeros(slots, np.uint8) if found["flags"] is None else found["flags"].astype(np.uint8)
         )

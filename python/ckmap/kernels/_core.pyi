@@ -133,6 +133,14 @@ class PreparedCell:
     @property
     def bytes(self) -> int: ...
 
+class SignatureLayout:
+    def __init__(self, array: tuple[int, int, int], bandwidth: float, synchronized: bool, /) -> None: ...
+    @property
+    def size(self) -> int: ...
+    def of_cells(
+        self, offsets: ArrayLike, delays: ArrayLike, spatial_frequencies: ArrayLike, powers: ArrayLike, /
+    ) -> NDArray[np.float32]: ...
+
 class Estimator:
     def __init__(
         self,
@@ -151,8 +159,12 @@ class Estimator:
         spatial_frequencies: ArrayLike,
         powers: ArrayLike,
         diffuse_power: float,
+        slots: int,
         /,
     ) -> PreparedCell: ...
+    def signatures(
+        self, layout: SignatureLayout, received: ArrayLike, pilots: ArrayLike, symbol_times: ArrayLike, /
+    ) -> NDArray[np.float32]: ...
     @property
     def resource_blocks(self) -> int: ...
     def estimate(
@@ -163,7 +175,10 @@ class Estimator:
         symbol_times: ArrayLike,
         output_times: ArrayLike,
         cells: Sequence[PreparedCell | None],
-        alternatives: Callable[[int], Sequence[PreparedCell]],
+        fixes: Sequence[Sequence[float]],
+        cell_size: float,
+        layout: SignatureLayout,
+        candidates: Callable[[int, NDArray[np.float32]], Sequence[tuple[PreparedCell, float, float]]],
         measure: bool,
         channels: NDArray[Any],
         error_variance: NDArray[Any],

@@ -63,6 +63,6 @@ def mmse_irc(
         array_counts(paths.array), spacing, indices, indices, False, False, False, exact=True
     )
     size, level = arguments.scale_of(slot), arguments.scale_of(disturbance)
-    cell = estimator.prepare(paths.delays, paths.spatial_frequencies, paths.powers / level, 0.0)
+    cell = estimator.prepare(paths.delays, paths.spatial_frequencies, paths.powers / level, 0.0, 0)
     channel, variance = estimator.estimate_with_covariance(cell, slot / size, disturbance / level)
     return arguments.finite_result(channel.astype(np.complex128) * size, "covariance"), variance * level

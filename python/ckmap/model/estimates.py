@@ -12,7 +12,7 @@ from ckmap.model.checks import ComplexArray, FloatArray
 class SlotFlag(IntFlag):
     """What the estimator noticed about a slot. Files store the values, so they never change."""
 
-    UNMAPPED = 1  # the position lies in no cell of the map
+    UNMAPPED = 1  # the position lies in no cell of the map, or there is none and no cell fits
     MAP_MISMATCH = 2  # the cell's paths do not describe the slot
     NEIGHBOUR_CELL = 4  # the paths of a neighbouring cell were used
     UNSYNCHRONIZED = 8  # the slot seems to have a timing offset
@@ -32,6 +32,9 @@ class Estimates:
         flags: [slot] bits of `SlotFlag`.
         timing_offsets: [slot] seconds, NaN where TIMING_UNRESOLVED is set. None without synchronization.
         interference_covariance: [slot, antenna, antenna] of interference plus noise. None unless requested.
+        positions: [slot, 2] metres, where the signal and the reported position together put the user. NaN if
+            no cell describes the slot, or only one without a place.
+        position_errors: [slot] metres, one standard deviation of `positions` on each axis.
     """
 
     channels: ComplexArray
@@ -39,6 +42,8 @@ class Estimates:
     flags: NDArray[np.uint8]
     timing_offsets: FloatArray | None = None
     interference_covariance: ComplexArray | None = None
+    positions: FloatArray | None = None
+    position_errors: FloatArray | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -58,6 +63,8 @@ class GridEstimates:
             not stand out.
         frequency_offsets: [slot, port] hertz: the carrier's offset plus the mean Doppler shift. NaN for a
             port with pilots on one symbol only.
+        positions: [slot, port, 2] metres, as in `Estimates`.
+        position_errors: [slot, port] metres, one standard deviation of `positions` on each axis.
         interference_covariance: [slot, antenna, antenna] over the band. None unless requested.
         block_covariance: [slot, block, antenna, antenna] for each 12 subcarriers from the lowest. None unless
             requested.
@@ -70,5 +77,7 @@ class GridEstimates:
     sinr_db: FloatArray
     timing_offsets: FloatArray
     frequency_offsets: FloatArray
+    positions: FloatArray
+    position_errors: FloatArray
     interference_covariance: ComplexArray | None = None
     block_covariance: ComplexArray | None = None

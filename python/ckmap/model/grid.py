@@ -1,5 +1,7 @@
 """The square grid that divides a site into cells."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ckmap.model import limits
@@ -7,6 +9,9 @@ from ckmap.model.checks import FloatArray, IntArray
 from ckmap.model.errors import InputError
 
 CellIndex = tuple[int, int]
+
+# A cluster of like slots has no place. It is stored as the cell (number, CLUSTER_ROW), which no position has.
+CLUSTER_ROW = limits.MAX_CELL_INDEX
 
 # Odd multipliers whose products' top bits spread a grid evenly: 2^64 over the plastic number and its square.
 _X_FACTOR, _Y_FACTOR = 0xC13FA9A902A6328F, 0x91E10DA5C79E7B1D
@@ -44,6 +49,7 @@ class CellLookup:
         # Memory views give Python integers several times faster than arrays do.
         self._bucket_starts = np.concatenate([[0], np.cumsum(sizes)]).data
         self._rows = order.data
+        self._grid = indices
         self._indices = indices.astype(np.int64).ravel().data
 
     def row_of(self, index: CellIndex) -> int:
@@ -58,3 +64,16 @@ class CellLookup:
     def rows_of(self, indices: IntArray) -> IntArray:
         """Return the rows of [cell, 2] indices, with -1 for absent cells."""
         return np.fromiter(map(self.row_of, indices.tolist()), np.int64, len(indices))
+
+    def rows_within(self, x: float, y: float, distance: float, cell_size: float) -> IntArray:
+        """Return the rows of the cells whose centres lie within `distance` of (x, y), all in metres."""
+        rows, xs, ys = self._by_x
+        x, y, distance = x / cell_size - 0.5, y / cell_size - 0.5, distance / cell_size
+        strip = slice(np.searchsorted(xs, x - distance), np.searchsorted(xs, x + distance, "right"))
+        return rows[strip][np.square(xs[strip] - x) + np.square(ys[strip] - y) <= distance * distance]
+
+    @cached_property
+    def _by_x(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        rows = np.flatnonzero(self._grid[:, 1] != CLUSTER_ROW)
+        rows = rows[np.argsort(self._grid[rows, 0], kind="stable")]
+        return rows, self._grid[rows, 0].astype(float), self._grid[rows, 1].astype(float)

@@ -11,6 +11,7 @@ MAX_PORTS = 64  # of one grid; 5G has up to 24
 MAX_SYMBOLS = 280  # of one grid: a whole frame at 30 kHz
 MAX_PATHS = 1_024
 MAX_TIMING_OFFSET = 1e-6  # seconds by which a slot may be earlier or later than its cell
+MAX_POSITION_ERROR = 1e9  # metres
 MAX_SAMPLES = 2**30  # complex values of one signal held in memory: 8 GiB in single precision
 MAX_SLOTS = 100_000_000  # of a streamed file, whose positions alone are held in memory
 MAX_CELLS = 20_000_000

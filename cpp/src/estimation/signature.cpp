@@ -1,0 +1,132 @@
+#include "estimation/signature.hpp"
+
+#include <numeric>
+#include <stdexcept>
+
+#include "estimation/search_tuning.hpp"
+#include "inference/tuning.hpp"
+#include "linalg/values.hpp"
+
+namespace ckmap {
+namespace {
+
+// Powers over [delay, beam].
+class Profile {
+ public:
+  explicit Profile(const SignatureLayout& layout) : layout_(layout), powers_(layout.size()) {}
+
+  // Shares the beams' powers between the two nearest delays.
+  void add(double delay_s, float factor, std::span<const float> beams) {
+    const double turns = delay_s / layout_.delay_step_s() / layout_.delays();
+    if (!std::isfinite(turns)) return;
+    const double place = (turns - std::floor(turns)) * layout_.delays();
+    const int before = static_cast<int>(place);
+    const auto late = static_cast<float>(place - before);
+    for (const auto& [delay, share] : {std::pair{before, 1 - late}, {before + 1, late}}) {
+      float* const row = powers_.data() + delay % layout_.delays() * beams.size();
+      for (std::size_t b = 0; b < beams.size(); ++b) row[b] += factor * share * beams[b];
+    }
+  }
+
+  std::vector<float> signature() && {
+    const double total = std::accumulate(powers_.begin(), powers_.end(), 0.0);
+    for (float& power : powers_)
+      power = std::isnormal(total) ? static_cast<float>(std::sqrt(power / total)) : 0;
+    return std::move(powers_);
+  }
+
+ private:
+  const SignatureLayout& layout_;
+  std::vector<float> powers_;
+};
+
+// The shares of a plane wave's power in the `count` orthogonal beams of a line of elements.
+std::vector<float> beam_shares(double frequency, int count) {
+  const double top = std::pow(std::sin(count * frequency / 2) / count, 2);
+  std::vector<float> shares(count);
+  for (int b = 0; b < count; ++b) {
+    const double bottom = std::pow(std::sin(frequency / 2 - kTwoPi / 2 * b / count), 2);
+    shares[b] = bottom > 1e-12 ? static_cast<float>(top / bottom) : 1;
+  }
+  return shares;
+}
+
+// [antenna, beam of each polarization]
+Matrix orthogonal_beams(const ArrayShape& array) {
+  std::vector<PathPoint> points;
+  for (int column = 0; column < array.columns; ++column)
+    for (int row = 0; row < array.rows; ++row)
+      points.push_back({0, kTwoPi * column / array.columns, kTwoPi * row / array.rows});
+  Matrix steering;
+  panel_steering(array, points, steering);
+  return for_each_polarization(steering, array.polarizations);
+}
+
+}  // namespace
+
+SignatureLayout::SignatureLayout(const ArrayShape& array, double bandwidth_hz, bool timing_offsets)
+    : array_(array), delay_step_s_(1 / bandwidth_hz) {
+  constexpr int kFewestDelays = 4;
+  array.validate();
+  if (!(delay_step_s_ > 0 && std::isfinite(delay_step_s_)))
+    throw std::invalid_argument("bandwidth: expected finite hertz above zero");
+  if (!timing_offsets) delays_ = std::max(tuning::kSignatureSize / array.panel_size(), kFewestDelays);
+}
+
+std::vector<float> signature_of(const SignatureLayout& layout, std::span<const Path> paths) {
+  // A slot shows each path as wide as the band's main lobe, which these two copies stand for.
+  const double blur = 0.35 * layout.delay_step_s();
+  const ArrayShape& array = layout.array();
+  double total = 0;
+  for (const Path& path : paths) total += path.power;
+  Profile profile(layout);
+  std::vector<float> beams(array.panel_size());
+  for (const Path& path : paths) {
+    if (!(path.power > 0)) continue;
+    const std::vector<float> across = beam_shares(path.u, array.columns),
+                             up = beam_shares(path.v, array.rows);
+    for (int column = 0; column < array.columns; ++column)
+      for (int row = 0; row < array.rows; ++row) beams[column * array.rows + row] = across[column] * up[row];
+    for (const double delay : {path.delay_s - blur, path.delay_s + blur})
+      profile.add(delay, static_cast<float>(path.power / total), beams);
+  }
+  return std::move(profile).signature();
+}
+
+std::vector<float> signature_of(const SignatureLayout& layout, const Observation& observation,
+                                const PortView& port) {
+  const ArrayShape& array = layout.array();
+  if (array.antennas() != observation.antennas())
+    throw std::invalid_argument("layout: expected one for the estimator's array");
+  const Band& band = *observation.band;
+  const Matrix& whitener = port.wideband.shape.matrix();
+  const Matrix white_beams = lower_product(whitener, orthogonal_beams(array));
+  const std::vector<float> gains = energies_by_column(white_beams);
+  const std::vector<float> precisions = port.wideband.precisions();
+  const Matrix filters = transposed(whitener) * evaluated(conjugated(white_beams));
+
+  Profile profile(layout);
+  Matrix spectrum;
+  std::vector<float> beams(array.panel_size());
+  for (const Pilots& pilots : port.modes) {
+    const std::vector<Complex> energies = pilot_products(observation, pilots, pilots, precisions);
+    const float sent = std::accumulate(energies.begin(), energies.end(), Complex()).real();
+    band.axis.analyze(matched(observation, weighted(pilots, precisions), port.signal) * filters, spectrum);
+
+    const DelayBins bins(observation, pilots);
+    for (int bin = bins.first; bin < bins.end; ++bin) {
+      const int row = band.axis.wrap_bin(bin);
+      std::ranges::fill(beams, 0);
+      bool any = false;
+      for (int b = 0; b < spectrum.cols(); ++b) {
+        const float noise = sent * gains[b];
+        const float excess = std::norm(spectrum(row, b)) - static_cast<float>(tuning::kDecisive) * noise;
+        if (excess > 0) beams[b % beams.size()] += excess / noise, any = true;
+      }
+      if (any) profile.add(bin * bins.step * band.seconds_per_radian, 1, beams);
+    }
+  }
+  return std::move(profile).signature();
+}
+
+}  // namespace ckmap
