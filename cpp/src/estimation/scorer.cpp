@@ -37,7 +37,7 @@ Score Scorer::operator()(const PathSet& paths, bool synchronize) const {
 
   fit.hypothesis.power = port_.power;
   fit.modes = port_.modes;
-  const Timing timing = measure_timing(observation_, paths, fit, port_.wideband, port_.signal);
+  const Timing timing = measure_timing(observation_, paths, fit, port_.wideband, port_.signal, true);
   return {score.evidence + timing.gain, timing.offset.value_or(0)};
 }
 

@@ -53,15 +53,14 @@ def estimate_batch(
     dtype = _precision_of(batch.received)
     channels, variances = np.empty(shape, dtype), np.empty(shape[:3])
     flags, figures = np.empty(shape[:2], np.uint8), np.empty((slots, ports, 7))
-    of_band = of_blocks = None
-    if with_covariance:
-        of_band = np.empty((slots, antennas, antennas), complex)
-    if with_covariance and as_grid:
-        of_blocks = np.empty((slots, carrier.kernel.resource_blocks, antennas, antennas), complex)
+    of_band = _Covariances((slots, antennas, antennas), dtype, wanted=with_covariance)
+    blocks = slots, carrier.kernel.resource_blocks, antennas, antennas
+    of_blocks = _Covariances(blocks, dtype, wanted=with_covariance and as_grid)
 
     def estimate_piece(piece: slice) -> None:
         listed, fixes = batch.interferer_pilots, batch.fixes[piece].reshape(-1, 3).tolist()
         target = channels[piece] if dtype == _SINGLE else np.empty(channels[piece].shape, _SINGLE)
+        band, each_block = of_band.room_for(len(target)), of_blocks.room_for(len(target))
         carrier.kernel.estimate(
             _in_single_precision(batch.received[piece], "received"),
             _in_single_precision(batch.pilots[piece], "pilots"),
@@ -78,13 +77,16 @@ def estimate_batch(
             variances[piece],
             flags[piece],
             figures[piece],
-            None if of_band is None else of_band[piece],
-            None if of_blocks is None else of_blocks[piece],
+            band,
+            each_block,
         )
+        of_band.put(piece, band)
+        of_blocks.put(piece, each_block)
         if dtype != _SINGLE:
             channels[piece] = target
 
-    size = min(_PIECE_SAMPLES // max(batch.received[0].size, channels[0].size), _PIECE_PORTS // ports)
+    samples = max(batch.received[0].size, channels[0].size, with_covariance * math.prod(blocks[1:]))
+    size = min(_PIECE_SAMPLES // samples, _PIECE_PORTS // ports)
     size = max(size if threads == 1 else min(size, slots // (threads * _PIECES_PER_THREAD)), 1)
     run_jobs(estimate_piece, [slice(first, first + size) for first in range(0, slots, size)], threads)
 
@@ -92,9 +94,8 @@ def estimate_batch(
     if as_grid:
         with np.errstate(divide="ignore"):
             ratios = 10 * np.log10(ratios)
-    covariances = (_narrowed(covariance, dtype) for covariance in (of_band, of_blocks))
     measured = powers, ratios, timing, frequency, figures[..., 4:6], position_errors
-    return GridEstimates(channels, variances, flags, *measured, *covariances)
+    return GridEstimates(channels, variances, flags, *measured, of_band.result(), of_blocks.result())
 
 
 def _precision_of(signal: NDArray[Any]) -> np.dtype[Any]:
@@ -111,10 +112,30 @@ def _in_single_precision(signal: NDArray[Any], name: str) -> ComplexArray:
     return parts.astype(np.float32).view(_SINGLE)
 
 
-def _narrowed(covariance: ComplexArray | None, dtype: np.dtype[Any]) -> ComplexArray | None:
-    """A square can leave single precision where the signal does not. The covariance then stays wide."""
-    if covariance is None or dtype != _SINGLE:
-        return covariance
-    levels = np.diagonal(covariance, axis1=-2, axis2=-1).real
-    fits = (levels == 0) | ((levels > _SINGLE_RANGE[0]) & (levels < _SINGLE_RANGE[1]))
-    return covariance.astype(_SINGLE) if fits.all() else covariance
+class _Covariances:
+    """In the signal's precision, unless a square leaves that where the signal does not."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], *, wanted: bool) -> None:
+        self._shape = shape
+        self._values = np.zeros(shape, dtype) if wanted else None
+        self._wide: list[tuple[slice, ComplexArray]] = []
+
+    def room_for(self, slots: int) -> ComplexArray | None:
+        return None if self._values is None else np.empty((slots, *self._shape[1:]), complex)
+
+    def put(self, piece: slice, values: ComplexArray | None) -> None:
+        if self._values is None or values is None:
+            return
+        levels = np.diagonal(values, axis1=-2, axis2=-1).real
+        if ((levels == 0) | ((levels > _SINGLE_RANGE[0]) & (levels < _SINGLE_RANGE[1]))).all():
+            self._values[piece] = values
+        else:
+            self._wide.append((piece, values))
+
+    def result(self) -> ComplexArray | None:
+        if self._values is None or not self._wide:
+            return self._values
+        result = self._values.astype(complex, copy=False)
+        for piece, values in self._wide:
+            result[piece] = values
+        return result
