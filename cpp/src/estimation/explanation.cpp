@@ -150,7 +150,22 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
   const bool synchronize = context->settings.synchronize;
   Explanation best = first_explanation(context, observation, cells);
   const auto cause = [&](int p) { return cause_of(cells, p); };
-  const auto in_doubt = [&](int p) { return judge(best, p) != Verdict::fits; };
+  const auto in_doubt = [&](int p) { return best.choices[p].guessed || judge(best, p) != Verdict::fits; };
+  // A port that hides behind an interferer supports no cell, and shows no paths of its own either. The
+  // likeliest cells are then a better prior than none, but no place is named.
+  const auto search_with = [&](auto propose) {
+    reconsider(observation, best, propose, [&](const Explanation& trial, int p) {
+      if (is_supported(trial, p)) return true;
+      return !best.priors[p].paths && judge(trial, p) == Verdict::fits && trial.fit.ports[p].evidence() > 0;
+    });
+    for (int p = 0; p < observation.ports; ++p) {
+      PortChoice& choice = best.choices[p];
+      if (!choice.owner || !choice.settled || judge(best, p) != Verdict::fits || is_supported(best, p))
+        continue;
+      choice.guessed = true, choice.settled = false, choice.position = {};
+      choice.flags = cause(p) | (choice.flags & kPilotCollision);
+    }
+  };
 
   for (int p = 0; p < observation.ports; ++p) {
     std::vector<double> delays = delays_of_shifted_copy(observation, best.priors[p], best.fit.ports[p]);
@@ -171,13 +186,13 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     return search(context, observation, cells, p, view_of(observation, best.fit, p), Reach::around_fix,
                   in_doubt(p));
   };
-  reconsider(observation, best, around_the_fix, is_supported);
+  search_with(around_the_fix);
 
   // Another cell's paths can fit by chance once shifted, so a port that needs the shift stays a mismatch.
   const auto at_another_time = [&](int p) -> std::optional<PortChoice> {
-    if (synchronize || !best.priors[p].paths || !in_doubt(p)) return {};
-    return PortChoice{
-        best.choices[p].cell, {}, true, kMapMismatch | kUnsynchronized, best.choices[p].position};
+    if (synchronize || !best.priors[p].paths || judge(best, p) == Verdict::fits) return {};
+    return PortChoice{best.choices[p].cell, best.choices[p].owner, true, kMapMismatch | kUnsynchronized,
+                      best.choices[p].position};
   };
   reconsider(observation, best, at_another_time, [&](const Explanation& trial, int p) {
     return trial.fit.ports[p].hypothesis.offset && is_supported(trial, p) &&
@@ -189,7 +204,7 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     if (!cells.candidates || !in_doubt(p)) return {};
     return search(context, observation, cells, p, view_of(observation, best.fit, p), Reach::anywhere, true);
   };
-  reconsider(observation, best, anywhere, is_supported);
+  search_with(anywhere);
 
   const auto without_map = [&](int p) -> std::optional<PortChoice> {
     if (!in_doubt(p)) return {};
@@ -212,7 +227,7 @@ Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Ob
     const bool refuted = verdict == Verdict::mismatch || verdict == Verdict::absent;
     if (refuted || (!cells.reported[p] && !best.choices[p].settled)) flags |= cause(p);
     if (verdict == Verdict::absent || unheard || port.modes.empty()) flags |= kNoSignal;
-    if (refuted || flags & kNoSignal) best.choices[p].position = {};
+    if (verdict != Verdict::fits || flags & kNoSignal) best.choices[p].position = {};
     if (best.fit.disturbance.live_antennas < observation.antennas()) flags |= kDeadAntenna;
   }
   return best;

@@ -13,6 +13,7 @@ struct PortChoice {
   std::uint8_t flags = 0;
   Fix position = {};
   bool settled = false;  // it has displaced another choice, and stays
+  bool guessed = false;  // cells that the slot neither supports nor refutes
 };
 
 struct Explanation {

@@ -8,7 +8,7 @@ inline constexpr int kWellSurveyed = 6;
 
 /// No cell's paths are exact, so log-evidences are divided by this plus a share of the largest. That share
 /// keeps a strong signal from making the estimator sure of one cell among near equals.
-inline constexpr double kTemperature = 3, kTemperedShare = 0.004;
+inline constexpr double kTemperature = 2.5, kTemperedShare = 0.002;
 /// Cells this far from a user still describe it, so a fix's error is widened by as much.
 inline constexpr double kCellReach = 1;
 /// The log-odds of a cell at a fix against one far from it: what it takes to overrule the fix.

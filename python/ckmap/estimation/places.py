@@ -17,8 +17,8 @@ Fix = Sequence[float]  # x, y and their error, in metres
 Candidate = tuple[core.PreparedCell, float, float]  # with its centre
 
 _AROUND = [(dx, dy) for dx in range(-2, 3) for dy in range(-2, 3) if abs(dx * dy) < 4]
-_SHORT_LIST = 32
-_FAR_FROM_FIX = 8  # of those, in case the fix is wrong
+_SHORT_LIST = 64
+_FAR_FROM_FIX = 12  # of those, in case the fix is wrong
 _REACH = 3.5  # standard deviations of a fix
 _MOST_NEAR = 16_384  # a fix that leaves more cells open serves only to weigh those of the index
 
