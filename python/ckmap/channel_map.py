@@ -6,12 +6,15 @@ import os
 from concurrent.futures import Executor
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ckmap.construction.build import build_cells, update_map
 from ckmap.construction.diagnostics import warn_about_flags
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.settings import BuildSettings
 from ckmap.io.map_file import read_map, save_map
 from ckmap.model import InputError, MapData, Recording, checks
+from ckmap.model.outlook import Outlook, outlook_at
 
 
 class ChannelMap(MapData):
@@ -33,6 +36,16 @@ class ChannelMap(MapData):
         updated = update_map(self, recording, **build_options)
         vars(self).update(vars(updated), revision=self.revision + 1)
         return self
+
+    def outlook(self, position: ArrayLike, position_error: float = 0.0) -> Outlook:
+        """Return the expected power, delay spread, spatial covariance and best beams at one position.
+
+        `position_error` is one standard deviation on each axis. Both are in metres.
+
+        Raises:
+            UnmappedPositionError: no cell with a place is near the position.
+        """
+        return outlook_at(self._table, self.cell_size, self.array, position, position_error)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""

@@ -248,3 +248,41 @@ def test_kmeans_finds_separate_groups_and_no_more():
     centres = kmeans(vectors, 10, seed=1)
     assert len(centres) == 3
     np.testing.assert_array_equal(centres[nearest(vectors[:60], centres)], vectors[:60])
+
+
+def test_the_outlook_of_a_cell_is_that_of_its_channels(scene):
+    scene = scene.but(array=ckmap.AntennaArray(4, 2, polarizations=2), subcarriers=(0,))
+    outlook, channels = scene.true_map().outlook((1, 1)), scene.channels(20_000, seed=0)[:, 0]
+    np.testing.assert_allclose(outlook.covariance, channels.T @ channels.conj() / len(channels), atol=0.04)
+    np.testing.assert_allclose(
+        np.mean(np.abs(channels @ outlook.beams.conj().T) ** 2, axis=0), outlook.beam_powers, 0.05, 1e-9
+    )
+    assert (np.diff(outlook.beam_powers) <= 0).all()
+    assert outlook.power == pytest.approx(1)
+    delays, _, _, powers = np.transpose(scene.paths)
+    assert outlook.delay_spread == pytest.approx(np.cov(delays, aweights=powers, ddof=0) ** 0.5)
+
+
+def test_an_uncertain_outlook_is_the_mean_over_where_the_user_may_be(site):
+    places = (20, 18) + 4 * np.random.default_rng(0).normal(size=(600, 2))
+    mean = np.mean([site.outlook(place).covariance for place in places], axis=0)
+    np.testing.assert_allclose(site.outlook((20, 18), 4).covariance, mean, atol=0.04)
+    assert np.abs(site.outlook((20, 18)).covariance - mean).max() > 0.1
+
+
+def test_an_outlook_needs_a_place_near_the_map(site):
+    assert site.outlook((-0.5, 3)).power == pytest.approx(1.002)
+    with pytest.raises(ckmap.UnmappedPositionError, match="no cell"):
+        site.outlook((-50, 3), 2)
+    with pytest.raises(ckmap.InputError, match="position_error"):
+        site.outlook((1, 1), -1)
+
+
+def test_a_user_too_faint_to_place_still_gains_from_the_cells_around_its_fix(estimator):
+    received, channels, positions = users(40, snr_db=-19)
+    result = estimator.estimate(received, ONES, positions, position_error=1.5)
+    unplaced = np.isnan(result.position_errors)
+    assert unplaced.sum() > 10
+    assert result.flags[unplaced].all()
+    without_map = ckmap.ChannelEstimator(map_from({})).estimate(received, ONES)
+    assert nmse_db(result, channels) < nmse_db(without_map, channels) - 2
