@@ -134,8 +134,11 @@ def test_a_stranger_gets_no_place_and_the_estimate_without_a_map(estimator, scen
     assert result.error_variance.mean() > np.mean(np.abs(result.channels - stranger.channels) ** 2) / 2
 
 
-def test_noise_and_silence_get_no_place(estimator):
-    received = gaussian(np.random.default_rng(0), 40, 96, 16)
+@pytest.mark.parametrize("interference", [0, 5])
+def test_noise_interference_and_silence_get_no_place(estimator, interference):
+    rng = np.random.default_rng(0)
+    symbols = np.exp(2j * np.pi * rng.random((40, 96, 1)))
+    received = gaussian(rng, 40, 96, 16) + interference * symbols * users(40)[1]
     received[0] = 0
     assert np.isnan(estimator.estimate(received, ONES).positions).all()
 

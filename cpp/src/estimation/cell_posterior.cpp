@@ -93,7 +93,7 @@ CellPosterior weigh_cells(const std::shared_ptr<const Estimator::Context>& conte
   }
   if (contenders.empty()) return {};
   weigh(contenders, fix, cell_size_m);
-  CellPosterior posterior{as_one_cell(context, contenders), fix};
+  CellPosterior posterior{as_one_cell(context, contenders), fix, best};
 
   // A cluster may describe the port best. It is placed by the cells that do nearly as well, if there are any.
   std::erase_if(contenders, [](const Contender& entry) { return !entry.has_place(); });

@@ -9,6 +9,7 @@ namespace ckmap {
 struct CellPosterior {
   std::shared_ptr<const PreparedCell> cell;  // the likely ones as one prior; null if none has any evidence
   Fix position;
+  double evidence = 0;  // of the likeliest, under a disturbance that none of them was fitted with
   bool beside_fix = false, overrules_fix = false;  // neither without a fix, or for clusters
 };
 

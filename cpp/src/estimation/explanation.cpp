@@ -86,7 +86,7 @@ void reconsider(const Observation& observation, Explanation& present, Propose pr
 
 // The estimate stands out from its own error, as it does not with a prior that merely cannot be refuted.
 bool is_supported(const Explanation& explanation, int p) {
-  return judge(explanation, p) == Verdict::fits &&
+  return !explanation.choices[p].guessed && judge(explanation, p) == Verdict::fits &&
          explanation.fit.ports[p].evidence() > 2 * tuning::kDecisive * explanation.inflation;
 }
 
@@ -115,7 +115,10 @@ std::optional<PortChoice> search(const std::shared_ptr<const Estimator::Context>
   if (!found.cell) return {};
   std::uint8_t flags = found.overrules_fix ? cause_of(cells, p) : 0;
   if (is_exact(cells, p) && doubted) flags = cause_of(cells, p) | (found.beside_fix ? kNeighbourCell : 0);
-  return PortChoice{found.cell.get(), found.cell, context->settings.synchronize, flags, found.position, true};
+  // Among many cells, some fit what the nulls leave of an interferer by chance.
+  const bool guessed = reach == Reach::anywhere && found.evidence < 2 * tuning::kDecisive;
+  return PortChoice{found.cell.get(), found.cell, context->settings.synchronize, flags, found.position, true,
+                    guessed};
 }
 
 // A lone port without a cell is searched before any fit, since one without paths is the dearest.
