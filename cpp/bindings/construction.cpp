@@ -63,21 +63,33 @@ void bind_message_passing(py::module_& module) {
       .def("interferer_activity", &MessagePassing::interferer_activity);
 }
 
-fitting::GridBatch to_grid_batch(const Array<Complex>& received, const Array<Complex>& pilots,
-                                 const Array<std::int64_t>& subcarriers, int interferers, int antennas) {
+fitting::Visits to_visits(const Array<Complex>& received, const Array<Complex>& pilots, int interferers,
+                          const Array<std::int64_t>& subcarriers, double spacing,
+                          const Array<double>& symbol_times,
+                          const std::vector<std::array<int, 2>>& slots_and_ports, int antennas) {
   require_shape(subcarriers, "subcarriers", {kAny});
-  const Axis checked(values_of(subcarriers));
-  require_shape(received, "received", {kAny, kAny, checked.size(), antennas});
-  require_shape(pilots, "pilots", {received.shape(0), kAny, received.shape(1), checked.size()});
+  const int width = Axis(values_of(subcarriers)).size();
+  require_shape(received, "received", {kAny, kAny, width, antennas});
+  require_shape(pilots, "pilots", {received.shape(0), kAny, received.shape(1), width});
+  require_shape(symbol_times, "symbol_times", {received.shape(1)});
+  require_that(
+      symbol_times.size() > 0 &&
+          std::ranges::all_of(values_of(symbol_times), [](double time) { return std::isfinite(time); }),
+      "symbol_times: expected at least one, all finite");
   require_that(interferers >= 0 && interferers < pilots.shape(1) && pilots.shape(1) <= 256,
                "pilots: expected at least one port, and at most 256 senders");
-  return {received.data(),
-          pilots.data(),
-          values_of(subcarriers),
-          static_cast<int>(pilots.shape(1)),
-          interferers,
-          static_cast<int>(received.shape(1)),
-          antennas};
+  const int symbols = static_cast<int>(received.shape(1)),
+            ports = static_cast<int>(pilots.shape(1)) - interferers;
+  fitting::Visits visits{{}, values_of(subcarriers), spacing};
+  for (const auto& [slot, port] : slots_and_ports) {
+    require_that(slot >= 0 && slot < received.shape(0) && port >= 0 && port < ports,
+                 "visits: expected slots and ports of the grids");
+    const Complex* listed = interferers ? pilots.data(slot, ports) : nullptr;
+    visits.all.push_back({{received.data(slot), pilots.data(slot), listed, symbol_times.data(), symbols,
+                           width, antennas, ports, interferers},
+                          port});
+  }
+  return visits;
 }
 
 fitting::Recollection to_recollection(const std::vector<Triple>& points, const std::vector<float>& shares,
@@ -94,26 +106,21 @@ fitting::Recollection to_recollection(const std::vector<Triple>& points, const s
   return known;
 }
 
-fitting::CellFit fit_cell(const Array<Complex>& received, const Array<Complex>& pilots,
-                          const Array<std::int64_t>& subcarriers, int interferers,
+fitting::CellFit fit_cell(const Array<Complex>& received, const Array<Complex>& pilots, int interferers,
+                          const Array<std::int64_t>& subcarriers, double spacing,
+                          const Array<double>& symbol_times,
                           const std::vector<std::array<int, 2>>& slots_and_ports, const ArrayCounts& array,
-                          int most_paths, double timing_range, double travel, bool synchronize,
+                          int most_paths, double timing_range, double travel, bool synchronize, bool by_block,
                           const std::optional<fitting::Recollection>& known) {
   const fitting::CellRequest request{to_array_shape(array), most_paths, timing_range, travel,
-                                     synchronize,           known};
-  const fitting::GridBatch batch =
-      to_grid_batch(received, pilots, subcarriers, interferers, request.array.antennas());
+                                     synchronize,           by_block,   known};
+  const fitting::Visits visits = to_visits(received, pilots, interferers, subcarriers, spacing, symbol_times,
+                                           slots_and_ports, request.array.antennas());
   require_count(most_paths);
   require_that(timing_range >= 0 && std::isfinite(timing_range),
                "timing_range: expected a finite value from 0");
-  std::vector<fitting::Visit> visits;
-  for (const auto& [slot, port] : slots_and_ports) {
-    require_that(slot >= 0 && slot < received.shape(0) && port >= 0 && port < batch.senders - interferers,
-                 "visits: expected slots and ports of the grids");
-    visits.push_back({slot, port});
-  }
   py::gil_scoped_release unlocked;
-  return fitting::fit_cell(batch, visits, request);
+  return fitting::fit_cell(visits, request);
 }
 
 void bind_cell_fit(py::module_& module) {

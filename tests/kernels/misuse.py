@@ -149,11 +149,12 @@ def path_fit(call):
     grids = (
         np.atleast_1d(received)[:, None],
         np.atleast_2d(senders)[:, :, None],
-        np.arange(received.shape[1] if received.ndim > 1 else 1),
+        call.pick([0, 1, call.count()]),
     )
+    carrier = np.arange(received.shape[1] if received.ndim > 1 else 1), 6e4 * call.number(), call.reals(1)
     visits = [[call.count() if call.errs() else slot, 0] for slot in range(len(grids[0]))]
-    settings = array, call.count(), call.number(), call.number(), call.flag(), call.pick([None, known])
-    call(core.fit_cell, *grids, call.pick([0, 0, call.count()]), visits, *settings)
+    settings = array, call.count(), call.number(), call.number(), call.flag(), call.flag()
+    call(core.fit_cell, *grids, *carrier, visits, *settings, call.pick([None, known]))
 
 
 def estimator(call):

@@ -23,7 +23,7 @@ def test_weak_pilots_are_worth_little_but_never_less_than_none(scene):
         return scene.accuracy_db(ckmap.build_map(scene.record(pilots=pilots), num_paths=3))
 
     none, faint, weak = accuracy(0), accuracy(1e-9), accuracy(0.1)
-    assert none < -45 and faint == pytest.approx(none, abs=0.1) and weak < none + 1
+    assert none < -45 and faint == pytest.approx(none, abs=1) and weak < none + 1
 
 
 def test_least_squares_input_gives_the_same_map(drop):

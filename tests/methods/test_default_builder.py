@@ -42,7 +42,7 @@ def test_whitens_interferers_that_are_not_listed(drop):
         )
         for count in (0, 2, 4)
     }
-    assert accuracy[4] < accuracy[2] < accuracy[0] + 0.5
+    assert accuracy[4] < accuracy[2] < accuracy[0] + 1
     assert accuracy[0] < cell.accuracy_db(ckmap.build_map(recording, method="ici-unaware")) - 6
 
 

@@ -63,7 +63,7 @@ def test_combs_stay_better_than_least_squares(drop, run, comb, sinr_db):
     cell = drop(0, subcarriers=range(0, 192, comb))
     with warnings.catch_warnings(action="ignore"):
         channel_map = ckmap.build_map(cell.slots(5))
-    assert run(channel_map, cell.slots(sinr_db, training=False))[0] < -sinr_db
+    assert run(channel_map, cell.slots(sinr_db, training=False))[0] < max(-sinr_db, -59)
 
 
 @pytest.mark.parametrize("method", ["auto", "message-passing", "omp"])

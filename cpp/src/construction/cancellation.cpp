@@ -44,12 +44,11 @@ void learn_and_separate(DelayProfiles& profiles, const Matrix& signal, Matrix& u
 
 }  // namespace
 
-Cancellation cancel_others(std::span<const std::int64_t> subcarriers, const Matrix& modulations,
-                           Matrix& signal) {
+std::vector<bool> cancel_others(std::span<const std::int64_t> subcarriers, const Matrix& modulations,
+                                Matrix& signal) {
   constexpr int kLargestPiece = 288;
   constexpr double kLeastKept = 0.25;
-  Cancellation report{std::vector<bool>(modulations.rows())};
-  if (modulations.rows() == 1) return report;
+  std::vector<bool> heard(modulations.rows());
   const std::int64_t total = signal.rows(), count = (total + kLargestPiece - 1) / kLargestPiece;
   Matrix part, user, residual;
   for (std::int64_t piece = 0; piece < count; ++piece) {
@@ -65,15 +64,14 @@ Cancellation cancel_others(std::span<const std::int64_t> subcarriers, const Matr
     double taken = 0;
     for (int k = 1; k < sent.rows(); ++k) {
       if (!profiles.shares_users_sequence(k)) taken += profiles.degrees_of_freedom(k);
-      if (profiles.heard(k)) report.heard[k] = true;
+      if (profiles.heard(k)) heard[k] = true;
     }
-    report.collision |= profiles.collision();
     // The others' filters also take their share of the user's weak paths; this gives it back.
     const double kept = 1 - taken / std::max(size - profiles.degrees_of_freedom(0), 1.0);
     add_scaled(residual, static_cast<float>(1 / std::max(kept, kLeastKept)), user);
     for (int n = 0; n < size; ++n) signal.set_row(first + n, user, n);
   }
-  return report;
+  return heard;
 }
 
 }  // namespace ckmap::fitting

@@ -3,11 +3,13 @@
 #include <cmath>
 #include <numeric>
 
+#include "construction/change.hpp"
+#include "construction/common_band.hpp"
 #include "construction/quality.hpp"
 #include "fitting/alignment.hpp"
-#include "fitting/products.hpp"
 #include "fitting/slot_timing.hpp"
 #include "fitting/slot_weights.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -31,51 +33,15 @@ PathSet strongest_first(const PathSet& paths) {
   return sorted;
 }
 
-// The log-evidence of paths, less what it costs to say where they are.
-double evidence_of(const Scene& scene, std::span<const Panel> panels, const PathSet& paths) {
-  return evaluate(scene, panels, paths).likelihood - scene.convincing_evidence() * paths.size();
-}
-
-// The share of the user's power that the paths leave, with each panel weighed by its precision.
-double unexplained_share(const Scene& scene, const PathFit& fit) {
-  double left = 0, fitted = 0;
-  for (const Panel& panel : fit.recorded()) {
-    Matrix explained = panel.snapshots[0];
-    add_scaled(panel.residual, -1, explained);
-    left += panel.precision() * panel.unexplained * scene.coverages[panel.coverage].pilots *
-            scene.array.panel_size();
-    fitted += panel.precision() * energy(explained);
-  }
-  return left > 0 ? left / (left + fitted) : 0;
-}
-
-// The fit of the new slots alone, if it and the old paths explain all slots better than the joint fit does.
-std::optional<PathFit> fit_after_change(const Scene& scene, const PathFit& joint, const PathSet& old,
-                                        int limit) {
-  if (joint.panels.back().count < static_cast<float>((kWitnesses - 1) * scene.array.polarizations))
-    return std::nullopt;
-  PathFit apart = joint;
-  apart.panels.pop_back();
-  for (int step = 0; step < kStepsPerRound; ++step)
-    apart.paths.powers = evaluate(scene, apart.panels, apart.paths).powers();
-  apart.paths = pruned(scene, apart.panels, std::move(apart.paths), limit);
-  refine(scene, apart, kStepsPerRound);
-  const double together = evidence_of(scene, joint.panels, joint.paths);
-  const double separately = evidence_of(scene, apart.panels, apart.paths) +
-                            evidence_of(scene, std::span(joint.panels).last(1), old);
-  if (separately < together + kConvincing) return std::nullopt;
-  return apart;
-}
-
 void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
   const auto panels = static_cast<double>(fit.recorded().size());
-  std::vector<double> presence(cell.slots);
+  std::vector<double> presence(scene.survey.sightings.size());
   for (const Panel& panel : fit.recorded()) {
     const Sighting& sighting = scene.survey.sightings[panel.sighting];
     const PanelSolution solution =
         solve_panel(Dictionary(scene, panel, fit.paths.points), panel, fit.paths.powers);
     presence[panel.sighting] +=
-        solution.likelihood + energy(lower_times(panel.whitener.matrix(), panel.snapshots[0]));
+        solution.likelihood + energy(lower_product(panel.whitener.matrix(), panel.snapshots[0]));
     cell.noise_variance += noise_variance_of(scene, panel) * sighting.noise_unit / panels;
     cell.dead_antenna |= std::ranges::count(panel.dead, true) > 0;
   }
@@ -102,55 +68,136 @@ void describe_paths(const Scene& scene, const PathFit& fit, CellFit& cell) {
   cell.converged = fit.converged;
 }
 
-}  // namespace
+// Whether a path that matters is within two clusters of the delays at which a rival takes over.
+bool meets_rival(const Scene& scene, const PathSet& paths) {
+  const float strongest = paths.size() > 0 ? std::ranges::max(paths.powers) : 0;
+  for (int l = 0; l < paths.size(); ++l)
+    if (paths.powers[l] > kNotableShare * strongest &&
+        !scene.survey.owns(paths.points[l].delay + 2 * kClusterCells * scene.band.resolution()))
+      return true;
+  return false;
+}
 
-CellFit fit_cell(const GridBatch& batch, std::span<const Visit> visits, const CellRequest& request) {
-  const bool remembers = request.known && energy(request.known->memory.gains) > 0;
-  const CellSurvey survey = make_survey(batch, visits, remembers ? request.known->memory.width : 0);
+// Whether nulling in space gains so much that nulling by block is likely to gain more.
+bool has_interference(const Scene& scene, std::span<const Panel> panels) {
+  double log_gain = 0;
+  for (const Panel& panel : panels) {
+    const Coverage& coverage = scene.coverages[panel.coverage];
+    if (!coverage.has_room()) continue;
+    Whitener outside;
+    outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
+    const double elements = scene.array.panel_size();
+    log_gain +=
+        std::log(std::max(noise_variance_of(scene, panel) * energy(outside.matrix()) / elements, 1.0));
+  }
+  return log_gain > std::log(kInterferenceGain) * static_cast<double>(panels.size());
+}
+
+// A block would take any more of the user for interference.
+bool leaves_only_noise(const PathFit& fit) {
+  double over_noise = 0;
+  for (const Panel& panel : fit.recorded()) over_noise += panel.unexplained * panel.precision();
+  return over_noise < kDraftResidue * static_cast<double>(fit.recorded().size());
+}
+
+struct Outcome {
   CellFit cell;
-  cell.slots = static_cast<int>(survey.sightings.size());
-  cell.stride = survey.stride;
-  cell.activity = survey.activity;
-  cell.collision = survey.collision;
-  if (cell.slots == 0) return cell;
+  bool draft = false;  // its paths only serve to null the interference
+};
 
+// Fits the slots and the memory, from the paths of `start` if there is one.
+Outcome fit_survey(const CellSurvey& survey, const CellRequest& request, const CellFit* start) {
   const auto stride = static_cast<double>(survey.stride);
   const double range = std::min(request.timing_range * stride, kTwoPi / 4);
-  const std::optional<double> search = request.synchronize ? std::optional(range) : std::nullopt;
-  const PathSet old = remembers ? on_band(request.known->paths, stride) : PathSet{};
-  Scene scene(survey, request.array, old.points);
+  const PathSet old = request.known ? on_band(request.known->paths, stride) : PathSet{};
   PathFit fit;
+  fit.paths = start ? on_band({start->points, {start->shares.begin(), start->shares.end()}}, stride) : old;
+  // Nulling by block leaves a disturbance that is not flat in delay, so the window is not searched again.
+  std::vector<PathPoint> expected;
+  for (const double delay : start ? start->window : std::vector<double>{})
+    expected.push_back({delay * stride});
+  for (const PathPoint& path : old.points)
+    for (const double cells : {-1, 1}) expected.push_back({path.delay + cells * survey.band.resolution()});
+  Scene scene(survey, request.array, expected, !start);
   fit.panels = make_panels(scene);
   reweight(scene, fit.panels, {});
-  if (!search && range > 0)
+
+  const bool interfered = request.by_block && !start && has_interference(scene, fit.panels);
+
+  CellFit cell;
+  bool timed = request.synchronize, surprised = false;
+  if (!timed && !start)
     cell.unsynchronized =
         evidence_of_offsets(scene, fit.panels, range, request.travel * stride) > kConvincing;
-
-  if (search && !remembers) align(scene, fit.panels, range);
-
-  fit.paths = old;
-  bool surprised = false;
-  if (remembers) {
-    if (search) synchronize(scene, fit.panels, old, range);
-    reweight(scene, fit.panels, old);
-    surprised = unexplained_share(scene, fit) > std::min(kSurprise * request.known->expected_error, 0.5);
+  if (timed && fit.paths.size() == 0) align(scene, fit.panels, range);
+  if (timed) synchronize(scene, fit.panels, fit.paths, range);
+  if (fit.paths.size() > 0) reweight(scene, fit.panels, fit.paths);
+  if (request.known) {
+    surprised = !start && is_surprising(scene, fit, request.known->expected_error);
+    // Unless their offsets are removed, such slots would spoil what the cell knows.
+    if (surprised && !timed && differs_by_timing(scene, fit, request.known->expected_error, range))
+      cell.unsynchronized = timed = true, surprised = false;
     fit.panels.push_back(recall(scene, request.known->memory, old, stride));
   }
-  fit = grow(scene, std::move(fit), request.most_paths, search);
+
+  const std::optional<double> search = timed ? std::optional(range) : std::nullopt;
+  bool full = !interfered || request.known || request.most_paths <= kDraftPaths;
+  fit = grow(scene, std::move(fit), full ? request.most_paths : kDraftPaths, search);
+  if (!full && !leaves_only_noise(fit))
+    fit = grow(scene, std::move(fit), request.most_paths, search), full = true;
   if (std::optional<PathFit> apart =
           surprised ? fit_after_change(scene, fit, old, request.most_paths) : std::nullopt) {
     apart->rounds = 0;
     fit = grow(scene, *std::move(apart), request.most_paths, search);
     cell.changed = true;
   }
-  if (search) cell.timing_unresolved = synchronize(scene, fit.panels, fit.paths, range) > 0;
+  if (request.synchronize) cell.timing_unresolved = synchronize(scene, fit.panels, fit.paths, range) > 0;
 
   fit.paths = strongest_first(fit.paths);
+  cell.stride = survey.stride;
+  cell.collision = survey.has_twin || meets_rival(scene, fit.paths);
   describe_slots(scene, fit, cell);
   describe_paths(scene, fit, cell);
-  cell.expected_error = expected_error(scene, fit);
-  cell.memory = memorize(scene, fit, stride);
-  return cell;
+  const bool draft = interfered && cell.slots_with_user > 0 && leaves_only_noise(fit);
+  const double measured = start ? start->measured_error : full ? measured_error(scene, fit) : 0;
+  cell.measured_error = measured;
+  cell.expected_error = std::max(measured, hidden_error(scene, fit) * (start ? kNulledShare : 1));
+  if (draft) cell.expected_error = std::max(cell.expected_error, unexplained_share(scene, fit));
+  if (!draft) cell.memory = memorize(scene, fit, stride);
+  return {std::move(cell), draft};
+}
+
+}  // namespace
+
+CellFit fit_cell(const Visits& visits, CellRequest request) {
+  if (request.known && !(energy(request.known->memory.gains) > 0)) request.known.reset();
+  const auto survey_of = [&](Isolation isolation) {
+    return on_common_band(std::move(isolation), request.known ? request.known->memory.width : 0);
+  };
+  Isolation isolation = isolate_visits(visits);
+  if (isolation.bursts.empty()) return {};
+  const int slots = isolation.visits;
+  const std::vector<double> activity = isolation.activity;
+  auto [cell, draft] = fit_survey(survey_of(std::move(isolation)), request, nullptr);
+
+  // Once the paths explain the user, the residual shows the interference block by block.
+  if (draft) {
+    const Guess guess{request.array,      cell.points,         cell.shares,
+                      cell.channel_power, cell.expected_error, request.synchronize || cell.unsynchronized};
+    if (cell.changed) request.known.reset();
+    request.synchronize |= request.known && cell.unsynchronized;
+    isolation = isolate_visits(visits, &guess);
+    if (!isolation.bursts.empty()) {
+      CellFit better = fit_survey(survey_of(std::move(isolation)), request, &cell).cell;
+      better.changed |= cell.changed, better.unsynchronized |= cell.unsynchronized;
+      better.dead_antenna = cell.dead_antenna, better.noise_variance = cell.noise_variance,
+      better.rounds += cell.rounds;
+      cell = std::move(better);
+    }
+  }
+  cell.slots = slots;
+  cell.activity = activity;
+  return std::move(cell);
 }
 
 }  // namespace ckmap::fitting

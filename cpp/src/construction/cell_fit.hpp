@@ -3,8 +3,8 @@
 
 #include <optional>
 
+#include "construction/isolated_visits.hpp"
 #include "construction/memory.hpp"
-#include "construction/visits.hpp"
 
 namespace ckmap::fitting {
 
@@ -23,6 +23,7 @@ struct CellRequest {
   double timing_range = 0;  ///< the largest offset of a slot from the others
   double travel = 0;        ///< the delay across the area that the user visited
   bool synchronize = false;
+  bool by_block = true;  ///< null interference that is not listed block by block, in a second fit
   std::optional<Recollection> known;
 };
 
@@ -35,13 +36,13 @@ struct CellFit {
   std::int64_t stride = 1;     ///< of the pilots' comb
   int slots = 0, slots_with_user = 0, rounds = 0;
   double channel_power = 0, noise_variance = 0;  ///< means over the slots
-  double expected_error = 1;
+  double expected_error = 1, measured_error = 0;
   double novelty = 1;  ///< the share of the information that is not the memory's
   std::vector<double> activity;
   bool converged = true, unsynchronized = false, timing_unresolved = false, collision = false,
        dead_antenna = false;
 };
 
-CellFit fit_cell(const GridBatch& batch, std::span<const Visit> visits, const CellRequest& request);
+CellFit fit_cell(const Visits& visits, CellRequest request);
 
 }  // namespace ckmap::fitting

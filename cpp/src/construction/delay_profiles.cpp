@@ -54,18 +54,6 @@ void DelayProfiles::share_coherent_delays() {
   }
 }
 
-bool DelayProfiles::collision() const {
-  constexpr int kGuard = 2;
-  if (std::ranges::count(same_sequence_, true) == 0) return false;
-  for (int k = 1; k < transmitters_; ++k)
-    if (same_sequence_[k] && !allowed_[at(k, 0)]) return true;
-  const auto strongest = *std::max_element(powers_.begin(), powers_.begin() + band_.grid_size());
-  const float notable = std::max(kHeard / static_cast<float>(band_.size()), 1e-2f * strongest);
-  for (int bin = 0; bin < band_.grid_size(); ++bin)
-    if (powers_[at(0, bin)] > notable && !allowed_[at(0, bin + kGuard)]) return true;
-  return false;
-}
-
 void DelayProfiles::correlate(const Matrix& signal, int transmitter, Matrix& spectrum) const {
   thread_local Matrix modulation;
   modulation.reshape(1, band_.size());

@@ -23,8 +23,6 @@ class DelayProfiles {
   double degrees_of_freedom(int transmitter) const;
   bool heard(int transmitter) const;
   bool shares_users_sequence(int transmitter) const { return same_sequence_[transmitter]; }
-  /// True if the user reaches delays at which an interferer's shifted copy of its sequence takes over.
-  bool collision() const;
 
  private:
   struct Atom {

@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "fitting/path_fit.hpp"
-#include "fitting/products.hpp"
 #include "inference/khatri_rao.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -76,25 +76,30 @@ Panel recall(Scene& scene, const Memory& memory, const PathSet& paths, double st
 }
 
 Memory memorize(const Scene& scene, const PathFit& fit, double stride) {
-  // A panel's worth is what it says about a delay. One that is worth much less than those that matter counts
-  // as a fraction of a panel, since the memory has one level for all.
-  std::vector<double> widths, worths;
-  double total = 0, squares = 0;
+  std::vector<double> widths, freedoms;
+  double total = 0, width = 0;
   for (const Panel& panel : fit.panels) {
     widths.push_back(equivalent_width(scene.band, scene.coverages[panel.coverage]));
-    worths.push_back(panel.scale * panel.precision() * widths.back() * widths.back());
-    total += panel.count * worths.back();
-    squares += panel.count * worths.back() * worths.back();
+    freedoms.push_back(solve_panel(Dictionary(scene, panel, fit.paths.points), panel, fit.paths.powers)
+                           .posterior.degrees_of_freedom());
+    const double delay_information =
+        panel.count * panel.scale * panel.precision() * widths.back() * widths.back();
+    total += delay_information;
+    width += delay_information * widths.back();
   }
-  Memory memory;
-  if (fit.paths.size() == 0 || !(total > 0)) return memory;
+  const double most_freedom = std::ranges::max(freedoms);
+  if (!(total > 0 && most_freedom > 0)) return {};
+  width /= total;
 
+  Memory memory{{}, 0, width * stride};
   std::vector<WideRow> triangle;
   for (std::size_t i = 0; i < fit.panels.size(); ++i) {
     const Panel& panel = fit.panels[i];
-    const double vote = std::min(kFullVote * worths[i] * total / squares, 1.0);
+    // The memory has one level and one band for all. A panel that shows far fewer gains than the best, or is
+    // narrower, would fill it with guesses, and counts as a fraction.
+    const double vote =
+        std::pow(std::min(2 * freedoms[i] / most_freedom, 1.0) * std::min(widths[i] / width, 1.0), 2);
     memory.count += vote * panel.count;
-    memory.width += panel.count * worths[i] / total * widths[i] * stride;
     // Nearly least squares: a shrunken gain would shrink again at every update.
     const PanelSolution solution = solve_panel(Dictionary(scene, panel, fit.paths.points), panel,
                                                panel.whitener, fit.paths.powers, kWidening * panel.scale);

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "fitting/products.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -54,7 +54,7 @@ struct Measurement {
 
 // What leaving out one slot at a time shows of the error, less two standard deviations. The fit without a
 // slot is one Newton step away, less the paths that only this slot supports.
-double measured_error(const Scene& scene, const PathFit& fit, const FitStatistics& all) {
+double left_out_error(const Scene& scene, const PathFit& fit, const FitStatistics& all) {
   const std::size_t polarizations = scene.array.polarizations, slots = fit.recorded().size() / polarizations;
   const std::size_t folds = std::min<std::size_t>(slots, kSampleSlots);
   Measurement measurement;
@@ -83,7 +83,7 @@ double noise_limited_error(const PathFit& fit, const FitStatistics& all) {
   for (const Panel& panel : fit.panels) {
     for (Matrix fitted : panel.snapshots) {
       if (!panel.is_memory()) add_scaled(panel.residual, -1, fitted);
-      fitted_energy += energy(lower_times(panel.whitener.matrix(), fitted));
+      fitted_energy += energy(lower_product(panel.whitener.matrix(), fitted));
     }
   }
   const double marginal_paths = (1 + all.evidence.max(0.0) / kNearThreshold).inverse().sum();
@@ -92,13 +92,15 @@ double noise_limited_error(const PathFit& fit, const FitStatistics& all) {
 
 }  // namespace
 
-double expected_error(const Scene& scene, const PathFit& fit) {
+double hidden_error(const Scene& scene, const PathFit& fit) {
   if (fit.paths.size() == 0) return 1;
-  const bool alone = std::ssize(fit.panels) == scene.array.polarizations;
-  const FitStatistics all = evaluate(scene, fit.panels, fit.paths, !alone);
-  const double hidden = noise_limited_error(fit, all);
-  return std::min(
-      alone ? std::pow(hidden, kSingleSlotExponent) : std::max(measured_error(scene, fit, all), hidden), 1.0);
+  const double error = std::min(noise_limited_error(fit, evaluate(scene, fit.panels, fit.paths)), 1.0);
+  return std::ssize(fit.panels) == scene.array.polarizations ? std::pow(error, kSingleSlotExponent) : error;
+}
+
+double measured_error(const Scene& scene, const PathFit& fit) {
+  if (fit.paths.size() == 0 || std::ssize(fit.panels) == scene.array.polarizations) return 0;
+  return std::min(left_out_error(scene, fit, evaluate(scene, fit.panels, fit.paths, true)), 1.0);
 }
 
 }  // namespace ckmap::fitting

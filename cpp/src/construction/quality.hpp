@@ -5,7 +5,11 @@
 
 namespace ckmap::fitting {
 
-/// The share of an unseen slot's energy that the paths would leave.
-double expected_error(const Scene& scene, const PathFit& fit);
+// Two lower bounds on the share of an unseen slot's energy that the paths would leave.
+
+/// What leaving out one slot at a time shows beyond doubt. The disturbance must be flat in delay.
+double measured_error(const Scene& scene, const PathFit& fit);
+/// What the noise must hide.
+double hidden_error(const Scene& scene, const PathFit& fit);
 
 }  // namespace ckmap::fitting

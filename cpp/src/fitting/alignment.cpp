@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "fitting/panel_model.hpp"
-#include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -33,13 +33,13 @@ struct FineGrid {
 // The logarithm of what lies above twice the disturbance, at unit norm. With powers, the fading of the
 // strongest cluster would decide alone.
 Profile profile_of(const Scene& scene, const FineGrid& grid, std::span<const Panel> slot) {
-  const Matrix delays = copy_of(conjugated(covered_delays(scene, scene.delays, slot[0], grid.points)));
+  const Matrix delays = evaluated(conjugated(covered_delays(scene, scene.delays, slot[0], grid.points)));
   Profile power = Profile::Zero(std::ssize(grid.rows), scene.beams.size());
   std::vector<float> norms;
   for (const Panel& panel : slot) {
-    const Matrix beams = lower_times(panel.whitener.matrix(), scene.beams.steering());
+    const Matrix beams = lower_product(panel.whitener.matrix(), scene.beams.steering());
     const Matrix response =
-        times(adjoint(times(lower_times(panel.whitener.matrix(), panel.snapshots[0]), delays)), beams);
+        adjoint(lower_product(panel.whitener.matrix(), panel.snapshots[0]) * delays) * beams;
     column_energies(beams, norms);
     for (float& norm : norms) norm = norm > 0 ? 1 / (norm * static_cast<float>(scene.band.size())) : 0;
     for (int i = 0; i < response.rows(); ++i) {

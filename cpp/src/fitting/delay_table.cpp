@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "fitting/products.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -20,7 +20,7 @@ DelayTable::DelayTable(const Axis& band, const DelaySubspace& window, std::span<
     const double kernel = std::sqrt(kTwoPi * kKernelVariance) * std::exp(-kKernelVariance * turn * turn / 2);
     deconvolved.push_back(static_cast<float>(factors[n] / kernel));
   }
-  band.analyze(with_rows_scaled(copy_of(transposed(window.basis())), deconvolved), values_);
+  band.analyze(with_scaled_rows(deconvolved, evaluated(transposed(window.basis()))), values_);
   conjugate(values_);
 }
 

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <optional>
 
-#include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
 #include "inference/khatri_rao.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -13,7 +13,7 @@ namespace {
 Matrix weighted_by_position(Matrix steering, const std::vector<double>& positions, double unit) {
   std::vector<float> factors;
   for (const double position : positions) factors.push_back(static_cast<float>(position * unit));
-  return with_rows_scaled(std::move(steering), factors);
+  return with_scaled_rows(factors, std::move(steering));
 }
 
 Matrix side_by_side(const Matrix& first, const Matrix& second, const Matrix& third) {
@@ -29,8 +29,8 @@ Matrix side_by_side(const Matrix& first, const Matrix& second, const Matrix& thi
 Matrix covered_delays(const Scene& scene, const DelayTable& table, const Panel& panel,
                       std::span<const PathPoint> points) {
   const Coverage& coverage = scene.coverages[panel.coverage];
-  Matrix columns = copy_of(transposed(table.rows(points, panel.offset)));
-  if (!coverage.moduli.empty()) return times(coverage.transfer, columns);
+  Matrix columns = evaluated(transposed(table.rows(points, panel.offset)));
+  if (!coverage.moduli.empty()) return coverage.transfer * columns;
   return columns;
 }
 
@@ -39,7 +39,7 @@ Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const P
     : coverage(panel.coverage),
       offset(panel.offset),
       delays(covered_delays(scene, scene.delays, panel, points)),
-      delay_rows(copy_of(transposed(delays))) {
+      delay_rows(evaluated(transposed(delays))) {
   gram_matrix(delays, delay_gram);
   panel_steering(scene.array, points, spatial);
   if (!with_slopes) return;
@@ -49,14 +49,14 @@ Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const P
   spatial_slopes =
       side_by_side(spatial, weighted_by_position(spatial, scene.array.column_positions(), units[1]),
                    weighted_by_position(spatial, scene.array.row_positions(), units[2]));
-  delay_cross_gram = times(adjoint(delays), delay_slopes);
+  delay_cross_gram = adjoint(delays) * delay_slopes;
   gram_matrix(delay_slopes, delay_slope_gram);
 }
 
 PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, const Whitener& whitener,
                           std::span<const float> powers, float scale) {
   PanelSolution solution;
-  solution.whitened_spatial = lower_times(whitener.matrix(), dictionary.spatial);
+  solution.whitened_spatial = lower_product(whitener.matrix(), dictionary.spatial);
   Matrix gram, correlation;
   khatri_rao_gram(solution.whitened_spatial, dictionary.delay_gram, gram);
   std::vector<float> variances(powers.begin(), powers.end());
@@ -65,7 +65,7 @@ PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, cons
   posterior.factorize(gram, variances);
   solution.likelihood = -panel.count * posterior.log_determinant();
   for (const Matrix& snapshot : panel.snapshots) {
-    khatri_rao_correlate(solution.whitened_spatial, lower_times(whitener.matrix(), snapshot),
+    khatri_rao_correlate(solution.whitened_spatial, lower_product(whitener.matrix(), snapshot),
                          dictionary.delays, correlation);
     posterior.solve(correlation);
     const Matrix& gains = solution.gains.emplace_back(posterior.means());
@@ -73,7 +73,7 @@ PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, cons
     khatri_rao_subtract(dictionary.spatial, gains, dictionary.delay_rows, residual);
     // Written through the residual, the likelihood is accurate to second order in the gains' rounding errors.
     solution.likelihood -=
-        energy(solution.whitened_residuals.emplace_back(lower_times(whitener.matrix(), residual)));
+        energy(solution.whitened_residuals.emplace_back(lower_product(whitener.matrix(), residual)));
     for (int l = 0; l < gains.cols(); ++l)
       solution.likelihood -= std::norm(gains(0, l)) * posterior.prior_precisions()[l];
   }
@@ -84,13 +84,13 @@ SlopeGeometry slope_geometry(const Dictionary& dictionary, const Panel& panel,
                              const PanelSolution& solution) {
   SlopeGeometry geometry;
   geometry.precision = panel.precision();
-  const Matrix slopes = lower_times(panel.whitener.matrix(), dictionary.spatial_slopes);
+  const Matrix slopes = lower_product(panel.whitener.matrix(), dictionary.spatial_slopes);
   khatri_rao_gram(slopes, dictionary.delay_slope_gram, geometry.gram);
   for (int i = 0; i < geometry.gram.rows(); ++i) geometry.norms.push_back(geometry.gram.real(i)[i]);
-  Matrix cross_gram = times(adjoint(solution.whitened_spatial), slopes);
+  Matrix cross_gram = adjoint(solution.whitened_spatial) * slopes;
   multiply_entries(dictionary.delay_cross_gram, cross_gram);
   const Matrix& root = solution.posterior.covariance_root();
-  const Matrix imitated = lower_times(root, cross_gram);
+  const Matrix imitated = lower_product(root, cross_gram);
   subtract_gram(imitated, geometry.gram);
   column_dots(imitated, side_by_side(root, root, root), geometry.drag);
   return geometry;
@@ -127,7 +127,7 @@ void FitStatistics::add_slopes(const Dictionary& dictionary, const Panel& panel,
   for (int i = 0; i < parameters; ++i) gradient[i] += panel.count * geometry.drag(0, i).imag();
   Matrix pull;
   for (std::size_t k = 0; k < solution.gains.size(); ++k) {
-    const Matrix weighted = times(adjoint(panel.whitener.matrix()), solution.whitened_residuals[k]);
+    const Matrix weighted = adjoint(panel.whitener.matrix()) * solution.whitened_residuals[k];
     khatri_rao_correlate(dictionary.spatial_slopes, weighted, dictionary.delay_slopes, pull);
     Matrix gains = side_by_side(solution.gains[k], solution.gains[k], solution.gains[k]);
     for (int i = 0; i < parameters; ++i) gradient[i] -= (std::conj(gains(0, i)) * pull(0, i)).imag();

@@ -2,13 +2,14 @@
 #include <cmath>
 
 #include "fitting/path_fit.hpp"
-#include "fitting/products.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 
 PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet paths, int count) {
   const BeamGrid& beams = scene.beams;
-  const std::vector<int> bins = scene.window.bins();
+  std::vector<int> bins = scene.window.bins();
+  std::erase_if(bins, [&](int bin) { return !scene.survey.owns(scene.band.grid_frequency(bin)); });
   std::vector<PathPoint> grid;
   for (const int bin : bins) grid.push_back({scene.band.grid_frequency(bin)});
 
@@ -25,10 +26,10 @@ PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet p
   const Panel* last = nullptr;
   for (const Panel& panel : panels) {
     if (!last || last->coverage != panel.coverage || last->offset != panel.offset)
-      conjugate_delays = copy_of(conjugated(covered_delays(scene, scene.delays, panel, grid)));
+      conjugate_delays = evaluated(conjugated(covered_delays(scene, scene.delays, panel, grid)));
     last = &panel;
-    const Matrix by_delay = times(lower_times(panel.whitener.matrix(), panel.residual), conjugate_delays);
-    const Matrix steering = lower_times(panel.whitener.matrix(), beams.steering());
+    const Matrix by_delay = lower_product(panel.whitener.matrix(), panel.residual) * conjugate_delays;
+    const Matrix steering = lower_product(panel.whitener.matrix(), beams.steering());
     column_energies(steering, norms);
     for (int b = 0; b < beams.size(); ++b) {
       const float sensitivity = panel.scale * norms[b], vote = sensitivity / (sensitivity + typical);
@@ -36,7 +37,7 @@ PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet p
       votes[b] += vote;
       reach[b] += vote * sensitivity * subcarriers;
     }
-    periodogram.add(times(adjoint(by_delay), steering), weights);
+    periodogram.add(adjoint(by_delay) * steering, weights);
   }
 
   std::vector<float> strengths = paths.powers;

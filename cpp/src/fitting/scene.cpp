@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
+#include "linalg/values.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap::fitting {
@@ -41,7 +41,7 @@ void mark_deaf_elements(const Scene& scene, int polarization, std::vector<Panel>
   for (int m = 0; m < size; ++m) {
     // Deafness must be plausible, and a quarter of the peers' level ruled out.
     const auto doubt = static_cast<float>(std::sqrt(2 * kPlausible * variance[m]));
-    if (signal[m] >= kDeafShare * typical + doubt || 4 * doubt >= typical) continue;
+    if (signal[m] >= kNotableShare * typical + doubt || 4 * doubt >= typical) continue;
     for (Panel& panel : panels)
       if (panel.polarization == polarization) panel.dead[m] = true;
   }
@@ -53,12 +53,12 @@ float Panel::precision() const {
   return static_cast<float>(energy(whitener.matrix()) / whitener.matrix().rows());
 }
 
-Scene::Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known)
+Scene::Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search)
     : survey(survey),
       band(survey.band),
       array(array),
       beams(array),
-      window(find_window(survey, array, beams, known)),
+      window(find_window(survey, array, beams, known, search)),
       delays(band, window, std::vector<double>(band.size(), 1)),
       delay_slopes(band, window, positions_in_cells(band)) {}
 
@@ -80,9 +80,9 @@ std::vector<Panel> make_panels(Scene& scene) {
     for (int p = 0; p < scene.array.polarizations; ++p) {
       Panel& panel = panels.emplace_back();
       panel.sighting = t, panel.polarization = p, panel.coverage = coverage;
-      panel.residual = copy_of(transposed(columns_from(split.coordinates, p * size, size)));
+      panel.residual = evaluated(transposed(columns_of(split.coordinates, p * size, size)));
       panel.snapshots = {panel.residual};
-      spatial_scatter(columns_from(split.outside, p * size, size), panel.outside_scatter);
+      spatial_scatter(columns_of(split.outside, p * size, size), panel.outside_scatter);
       panel.dead.assign(sighting.dead.begin() + p * size, sighting.dead.begin() + (p + 1) * size);
       panel.scale =
           std::max(static_cast<float>(energy(panel.residual) / size / scene.band.size()), kPrecisionFloor);

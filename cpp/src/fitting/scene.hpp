@@ -30,7 +30,7 @@ struct Panel {
 };
 
 struct Scene {
-  Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known);
+  Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search = true);
 
   /// Widths of a resolution cell in delay, u and v.
   std::array<double, 3> resolutions() const;

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <optional>
 
-#include "fitting/products.hpp"
 #include "inference/timing.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -33,7 +33,7 @@ std::optional<double> likeliest_offset(const Scene& scene, std::span<const Panel
   double degrees_of_freedom = 0;
   for (const Panel& panel : panels) {
     const PanelSolution solution = solve_panel(dictionary, panel, paths.powers);
-    matched_filters(columns_from(sighting.signal, panel.polarization * size, size), sighting.moduli, delays,
+    matched_filters(columns_of(sighting.signal, panel.polarization * size, size), sighting.moduli, delays,
                     panel.whitener, solution.whitened_spatial, solution.posterior, part);
     paste_columns(part, panel.polarization * paths.size(), filters);
     degrees_of_freedom += solution.posterior.degrees_of_freedom();

@@ -4,8 +4,8 @@
 #include <numeric>
 #include <optional>
 
-#include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
 namespace {
@@ -28,7 +28,7 @@ float users_share_of_residuals(const Scene& scene, std::span<const Panel> panels
   for (const Panel& panel : panels) {
     if (!lacks_room(scene, panel)) continue;
     const Matrix& basis = scene.coverages[panel.coverage].subspace.basis();
-    band.analyze(with_rows_scaled(times(transposed(basis), copy_of(transposed(panel.residual))), taper),
+    band.analyze(with_scaled_rows(taper, transposed(basis) * evaluated(transposed(panel.residual))),
                  spectrum);
     row_energies(spectrum, powers);
     const float total = std::accumulate(powers.begin(), powers.end(), 0.0f);
@@ -45,7 +45,7 @@ float users_share_of_residuals(const Scene& scene, std::span<const Panel> panels
 void whiten_by_outside(const Scene& scene, Panel& panel) {
   const Coverage& coverage = scene.coverages[panel.coverage];
   panel.whitener.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
-  const double excess = energy(lower_times(panel.whitener.matrix(), panel.residual)) -
+  const double excess = energy(lower_product(panel.whitener.matrix(), panel.residual)) -
                         1.0 * panel.residual.rows() * panel.residual.cols();
   panel.unexplained = 0;
   if (excess <= 0) return;
@@ -57,7 +57,7 @@ void whiten_by_outside(const Scene& scene, Panel& panel) {
 void whiten_by_residual(const Scene& scene, Panel& panel, float users_share, int num_paths) {
   const double pilots = scene.coverages[panel.coverage].pilots, elements = scene.array.panel_size();
   Matrix scatter;
-  spatial_scatter(copy_of(transposed(panel.residual)), scatter);
+  spatial_scatter(evaluated(transposed(panel.residual)), scatter);
   scale(scatter, 1 - users_share);
   add_scaled(panel.outside_scatter, 1, scatter);
   panel.unexplained = users_share * static_cast<float>(energy(panel.residual) / pilots / elements);

@@ -4,10 +4,37 @@
 #include <numeric>
 
 #include "fitting/path_fit.hpp"
-#include "fitting/products.hpp"
 #include "fitting/slot_weights.hpp"
+#include "inference/tuning.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap::fitting {
+
+namespace {
+
+// Returns the amplitude that the matrix was divided by, or zero if it is all zero.
+double bring_to_unit_power(Matrix& matrix) {
+  float peak = 0;
+  for (int i = 0; i < matrix.rows(); ++i)
+    peak = std::max(peak,
+                    Eigen::Map<const Eigen::ArrayXf>(matrix.real(i), matrix.row_stride()).abs().maxCoeff());
+  if (!std::isnormal(peak)) return 0;
+  scale(matrix, 1 / peak);
+  const double level = std::sqrt(energy(matrix) / (1.0 * matrix.rows() * matrix.cols()));
+  scale(matrix, static_cast<float>(1 / level));
+  return peak * level;
+}
+
+}  // namespace
+
+bool Survey::owns(double delay) const {
+  const auto distance = [](double from_zero) {
+    const double late = from_zero - kTwoPi * std::floor(from_zero / kTwoPi);
+    return std::min(late, tuning::kLateOverEarly * (kTwoPi - late));
+  };
+  return std::ranges::none_of(rivals,
+                              [&](double shift) { return distance(delay - shift) < distance(delay); });
+}
 
 Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
   const int size = signal.rows();
@@ -18,14 +45,17 @@ Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
                pilots = size - static_cast<double>(std::ranges::count(moduli, 0.0f));
   for (float& modulus : moduli) modulus = static_cast<float>(modulus / level);
   std::vector<float> factors;
-  // Slots with even pilots share their arithmetic, and levelling a ripple of a percent loses nothing.
-  const bool even = std::ranges::all_of(moduli, [](float modulus) { return std::abs(modulus - 1) < 0.01f; });
+  // Slots with even pilots share their arithmetic, so a ripple is levelled if that adds little noise.
+  double amplification = 0;
+  for (const double modulus : moduli)
+    amplification += modulus > 0 ? 1 / (modulus * modulus * size) : kLevellingLoss;
+  const bool even = amplification < kLevellingLoss;
   for (const float modulus : moduli) factors.push_back(even ? 1 / modulus : modulus > 0);
   if (even) moduli.clear();
 
-  Sighting sighting{with_rows_scaled(std::move(signal), factors), std::move(moduli), {}};
+  Sighting sighting{with_scaled_rows(factors, std::move(signal)), std::move(moduli), {}};
   sighting.unit = bring_to_unit_power(sighting.signal) / level;
-  sighting.noise_unit = sighting.unit * sighting.unit * pilots / size;
+  sighting.noise_unit = sighting.unit * sighting.unit * pilots / size / (even ? amplification : 1);
   std::vector<float> energies;
   column_energies(sighting.signal, energies);
   // Even beside a chain that is 60 dB too loud, a live one has more.

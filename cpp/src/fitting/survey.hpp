@@ -22,8 +22,13 @@ struct Sighting {
 Sighting make_sighting(Matrix signal, std::vector<float> moduli);
 
 struct Survey {
+  /// Whether a delay is likelier the user's than a rival's: nearer after its zero, or much nearer before it.
+  bool owns(double delay) const;
+
   Axis band = Axis::consecutive(1);
   std::vector<Sighting> sightings;
+  std::vector<double> rivals =
+      {};  ///< the delays by which other senders' pilots are shifted copies of the user's
 };
 
 /// Delays are frequencies along the band's Axis.

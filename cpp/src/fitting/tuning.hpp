@@ -8,6 +8,9 @@ namespace ckmap::fitting {
 /// Below this share of a slot's power, a residual is rounding and the subspace's truncation.
 inline constexpr float kPrecisionFloor = 2e-7f;
 
+/// Uneven pilots are levelled if that raises the noise by less than this factor: 0.2 dB.
+inline constexpr double kLevellingLoss = 1.05;
+
 // Decisions.
 
 /// The evidence that overturns a default, on top of the logarithm of the number of alternatives tried: chance
@@ -27,8 +30,8 @@ inline constexpr double kLongestGap = 1.0 / 24;
 inline constexpr int kShortBand = 32;
 /// With less than this share of its pilots outside the window, a slot's disturbance comes from its residual.
 inline constexpr double kLeastOutside = 1.0 / 6;
-/// An antenna with less than this share of its peers' signal is deaf.
-inline constexpr float kDeafShare = 0.02f;
+/// An antenna or a path with less than this share of its peers' power is as good as absent.
+inline constexpr float kNotableShare = 0.02f;
 
 // The search for paths.
 
@@ -52,6 +55,18 @@ inline constexpr float kWhiteEnough = 0.6f;
 /// A slot's level counts as this many gains when it is learned again, so that fading alone does not move it.
 inline constexpr double kLevelInertia = 3;
 
+// Interference.
+
+/// Other senders are cancelled once a pass leaves this share of the last one's residual.
+inline constexpr double kCancelled = 0.8;
+/// Nulling by block is worth a second fit where whitening gains this much, in the geometric mean over the
+/// slots.
+inline constexpr double kInterferenceGain = 1.5;
+/// The first fit then stops at so many paths, if they leave less of the user than this share of the noise. If
+/// no number of paths does, there is no second fit.
+inline constexpr int kDraftPaths = 20;
+inline constexpr double kDraftResidue = 0.1;
+
 // Checks on a sample of the slots.
 
 /// So many slots are left out in turn for the quality figure, or tested for timing offsets.
@@ -68,6 +83,8 @@ inline constexpr double kOffsetPrice = 1;
 /// A path whose evidence is below kNearThreshold stands for undetected ones worth kUndetected noise
 /// variances.
 inline constexpr double kNearThreshold = 100, kUndetected = 11;
+/// After nulling by block the window holds more noise than harms the paths: only this share does.
+inline constexpr double kNulledShare = 0.5;
 /// One slot shows a cluster as one mixture of its rays. Other slots get this share of its decibels.
 inline constexpr double kSingleSlotExponent = 0.62;
 
@@ -75,8 +92,6 @@ inline constexpr double kSingleSlotExponent = 0.62;
 
 /// The memory weighs no more than this many slots, so that it follows a slow drift.
 inline constexpr double kLongestMemory = 100;
-/// A slot enters the memory in full unless it is this many times weaker than the slots that matter.
-inline constexpr double kFullVote = 4;
 /// Remembered gains have a prior this many times too wide, which only keeps coinciding paths apart.
 inline constexpr float kWidening = 1e3f;
 /// A change is considered once new slots leave this many times the expected error. Below that, a second set

@@ -4,8 +4,8 @@
 #include <numeric>
 #include <optional>
 
-#include "fitting/products.hpp"
 #include "fitting/tuning.hpp"
+#include "linalg/values.hpp"
 #include "signal/whitening.hpp"
 
 namespace ckmap::fitting {
@@ -18,7 +18,7 @@ constexpr int kMostWidenings = 10, kLargestWindow = 1024;
 std::vector<float> shares_outside(const Axis& band, const Coverage& coverage) {
   Matrix spectrum;
   std::vector<float> shares;
-  band.analyze(with_rows_scaled(copy_of(transposed(coverage.subspace.basis())), coverage.moduli), spectrum);
+  band.analyze(coverage.modulated(evaluated(transposed(coverage.subspace.basis()))), spectrum);
   row_energies(spectrum, shares);
   for (float& share : shares) share = 1 - share / static_cast<float>(band.size());
   return shares;
@@ -31,7 +31,7 @@ struct Remainder {
     spatial_scatter(outside, scatter);
     whitener.estimate(scatter, coverage.outside_samples(), kPrecisionFloor);
     whitener.apply(outside, whitened);
-    band.analyze(with_rows_scaled(std::move(whitened), coverage.moduli), spectrum);
+    band.analyze(coverage.modulated(std::move(whitened)), spectrum);
   }
 
   Whitener whitener;
@@ -53,7 +53,7 @@ class FaintSearch {
       bins_outside += shares[bins_[i]];
     }
     const Matrix response =
-        times(conjugated(spectrum), lower_times(remainder.whitener.matrix(), beams_.steering()));
+        conjugated(spectrum) * lower_product(remainder.whitener.matrix(), beams_.steering());
     // Each beam is measured against its own mean over the delays.
     std::vector<float> weights;
     column_energies(response, weights);
@@ -95,7 +95,7 @@ std::vector<int> loud_delays(const Axis& band, std::span<const Sighting> sightin
     const Matrix outside = split_signal(coverage, sighting.signal).outside;
     if (coverage.outside_samples() <= 0 || energy(outside) < kPrecisionFloor * band.size()) continue;
     for (int first = 0; first < array.antennas(); first += array.panel_size(), ++panels) {
-      const Remainder remainder(band, coverage, columns_from(outside, first, array.panel_size()));
+      const Remainder remainder(band, coverage, columns_of(outside, first, array.panel_size()));
       if (faint && coverage.has_room()) faint->add(remainder, shares[index]);
       row_energies(remainder.spectrum, powers);
       for (int bin = 0; bin < band.grid_size(); ++bin)
@@ -149,9 +149,22 @@ Coverage::Coverage(const Axis& band, const DelaySubspace& window, std::vector<fl
       pilots(band.size() - static_cast<int>(std::ranges::count(moduli, 0.0f))),
       subspace(moduli.empty() ? window : DelaySubspace(band)) {
   if (moduli.empty() || window.dimension() == 0) return;
-  const Matrix weighted = with_rows_scaled(copy_of(transposed(window.basis())), moduli);
-  subspace.include_vectors(weighted, kPrecisionFloor / static_cast<float>(band.size()));
+  const Matrix weighted = modulated(evaluated(transposed(window.basis())));
+  // Cholesky is far quicker than Gram-Schmidt, and as exact while the pilots see every direction well.
+  Matrix factor = gram_of(weighted), inverse;
+  const bool definite = cholesky(factor);
+  if (definite) invert_cholesky(factor, inverse);
+  if (definite && energy(inverse) < 1 / std::sqrt(kPrecisionFloor)) {
+    subspace.assume(conjugated(inverse) * evaluated(transposed(weighted)));
+  } else {
+    subspace.include_vectors(weighted, kPrecisionFloor / static_cast<float>(band.size()));
+  }
   subspace.project(weighted, transfer);
+}
+
+Matrix Coverage::modulated(Matrix rows) const {
+  if (!moduli.empty()) scale_rows(moduli, rows);
+  return rows;
 }
 
 bool Coverage::has_room() const {
@@ -175,17 +188,16 @@ Split split_signal(const Coverage& coverage, const Matrix& signal) {
 }
 
 DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
-                          std::span<const PathPoint> known) {
+                          std::span<const PathPoint> known, bool search) {
   const Axis& band = survey.band;
   DelaySubspace window(band);
   if (band.size() > kShortBand) {
-    std::vector<int> bins = occupied_bins(survey, array, beams);
-    for (const PathPoint& path : known)
-      for (const int step : {-kWindowMargin, 0, kWindowMargin})
-        bins.push_back(band.nearest_bin(path.delay) + step);
+    std::vector<int> bins = search ? occupied_bins(survey, array, beams) : std::vector<int>{};
+    std::erase_if(bins, [&](int bin) { return !survey.owns(band.grid_frequency(bin)); });
+    for (const PathPoint& path : known) bins.push_back(band.nearest_bin(path.delay));
     const int gap =
         std::clamp(static_cast<int>(kLongestGap * band.grid_size()), kShortBand / 2, 2 * kShortBand);
-    window.include(band, close_gaps(band, bins, gap), kWindowMargin, 5 * kPrecisionFloor);
+    window.include(band, close_gaps(band, bins, gap), search ? kWindowMargin : 0, 5 * kPrecisionFloor);
     if (window.dimension() > 0 && Coverage(band, window, {}).has_room()) return window;
   }
   window.complete();

@@ -14,6 +14,8 @@ struct Coverage {
   int outside_samples() const { return pilots - subspace.dimension(); }
   /// Whether what lies outside the subspace is enough to describe a slot's disturbance.
   bool has_room() const;
+  /// Rows on the band, times the moduli.
+  Matrix modulated(Matrix rows) const;
 
   std::vector<float> moduli;  ///< as in a Sighting
   int pilots;                 ///< how many are not zero
@@ -31,9 +33,11 @@ struct Split {
 };
 Split split_signal(const Coverage& coverage, const Matrix& signal);
 
+/// Without `search`, the window is just the `known` delays and the gaps between them.
+///
 /// Widens a window around the `known` paths until only disturbance is left outside it. A band that leaves too
 /// little outside gets all delays.
 DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
-                          std::span<const PathPoint> known);
+                          std::span<const PathPoint> known, bool search);
 
 }  // namespace ckmap::fitting

@@ -90,15 +90,6 @@ void DelaySubspace::complete() {
   for (int n = 0; n < basis_.rows(); ++n) basis_.set(n, n, 1);
 }
 
-std::vector<float> DelaySubspace::outside_shares(const Axis& band) const {
-  thread_local Matrix vectors, spectrum;
-  std::vector<float> shares;
-  band.analyze(assign(transposed(basis_), vectors), spectrum);
-  row_energies(spectrum, shares);
-  for (float& share : shares) share = 1 - share / static_cast<float>(band.size());
-  return shares;
-}
-
 void DelaySubspace::rotate(const Matrix& mixing) {
   Matrix rotated;
   multiply(mixing, basis_, rotated);

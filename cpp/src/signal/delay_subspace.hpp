@@ -20,6 +20,8 @@ class DelaySubspace {
   void include(const Axis& band, std::span<const int> bins, int margin, float tolerance = 1e-7f);
   /// Extends the basis, but not the window, to hold the columns of `vectors` [subcarrier, :].
   void include_vectors(const Matrix& vectors, float tolerance);
+  /// Takes these orthonormal rows as the basis. The window stays.
+  void assume(Matrix basis) { basis_ = std::move(basis); }
   /// Makes the basis span the whole band. The window stays.
   void complete();
   /// basis <- mixing * basis, for a `mixing` with orthonormal rows.
@@ -28,8 +30,6 @@ class DelaySubspace {
   int dimension() const { return basis_.rows(); }
   const std::vector<bool>& window() const { return window_; }
   std::vector<int> bins() const;
-  /// Per bin of the grid, the share of its steering vector's energy that lies outside the subspace.
-  std::vector<float> outside_shares(const Axis& band) const;
   /// [direction, subcarrier]
   const Matrix& basis() const { return basis_; }
 
@@ -52,8 +52,5 @@ std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest
 /// what lies outside the subspace, summed over `snapshots` whitened antennas.
 std::vector<int> missing_delays(const std::vector<float>& profile, double snapshots,
                                 const std::vector<bool>& window, const std::vector<float>& outside_shares);
-
-/// Widens the subspace until only disturbance is left outside it. It ends with at least one direction.
-void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& subspace);
 
 }  // namespace ckmap

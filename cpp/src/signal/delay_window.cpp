@@ -1,35 +1,8 @@
 // Finding the delay window from data.
-#include "linalg/linalg.hpp"
 #include "signal/delay_subspace.hpp"
 #include "signal/statistics.hpp"
-#include "signal/whitening.hpp"
 
 namespace ckmap {
-namespace {
-
-// What is left below this share of a slot's power is the basis's own truncation.
-constexpr float kNegligible = 1e-8f;
-
-std::vector<float> outside_profile(const Axis& band, const DelaySubspace& subspace,
-                                   std::span<const Slot> slots) {
-  thread_local Matrix coordinates, outside, scatter, whitened, spectrum;
-  thread_local Whitener whitener;
-  std::vector<float> profile(band.grid_size()), powers;
-  const int samples = band.size() - subspace.dimension();
-  for (const Slot& slot : slots) {
-    subspace.split(slot, coordinates, outside);
-    if (energy(outside) <= kNegligible * slot.power * outside.rows() * outside.cols()) continue;
-    spatial_scatter(outside, scatter);
-    whitener.estimate(scatter, samples, kNegligible * slot.power, slot.dead);
-    whitener.apply(outside, whitened);
-    band.analyze(whitened, spectrum);
-    row_energies(spectrum, powers);
-    for (int bin = 0; bin < band.grid_size(); ++bin) profile[bin] += powers[bin];
-  }
-  return profile;
-}
-
-}  // namespace
 
 std::vector<int> close_gaps(const Axis& band, std::vector<int> bins, int longest) {
   for (int& bin : bins) bin = band.wrap_bin(bin);
@@ -60,20 +33,6 @@ std::vector<int> missing_delays(const std::vector<float>& profile, double snapsh
   for (int bin = 0; bin < std::ssize(profile); ++bin)
     if (profile[bin] > lowest && !window[bin]) missing.push_back(bin);
   return missing;
-}
-
-void grow_to_fit(const Axis& band, std::span<const Slot> slots, DelaySubspace& subspace) {
-  constexpr int kRounds = 10, kMargin = 2, kLargestDimension = 1024;
-  const double snapshots = static_cast<double>(slots.size()) * slots.front().channel.cols();
-  for (int round = 0; round < kRounds && subspace.dimension() < kLargestDimension; ++round) {
-    const std::vector<float> profile = outside_profile(band, subspace, slots);
-    std::vector<int> missing =
-        missing_delays(profile, snapshots, subspace.window(), subspace.outside_shares(band));
-    if (missing.empty() && subspace.dimension() > 0) return;
-    if (missing.empty())
-      missing.push_back(static_cast<int>(std::ranges::max_element(profile) - profile.begin()));
-    subspace.include(band, missing, kMargin);
-  }
 }
 
 }  // namespace ckmap

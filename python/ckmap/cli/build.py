@@ -61,7 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"most per cell (default: {default.num_paths})",
     )
     add("--method", choices=METHODS, help=f"(default: {default.method})")
-    add("--synchronize", action="store_true", help="estimate and remove each slot's timing offset")
+    add(
+        "--synchronize",
+        action="store_true",
+        default=None,
+        help="estimate and remove each slot's timing offset",
+    )
     add(
         "--max-slots",
         type=int,

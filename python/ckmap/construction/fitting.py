@@ -18,10 +18,9 @@ _POSITION_ERROR = 2.0  # metres: the paper's, by which a user may have moved unr
 
 @dataclass(frozen=True)
 class Fit:
-    """The kernel's result, and those of its figures that have units. `band` has the pilots' period."""
+    """The kernel's result, and those of its figures that have units."""
 
     result: "core.CellFit"
-    band: Band
     paths: Paths
     noise_variance: float
     delay_window: tuple[float, float]
@@ -33,6 +32,7 @@ def fit_slots(
     num_paths: int,
     *,
     synchronize: bool = False,
+    by_block: bool = False,
     known: Cell | None = None,
     ports: NDArray[np.bool_] | None = None,
 ) -> Fit:
@@ -46,14 +46,17 @@ def fit_slots(
     result = core.fit_cell(
         received,
         pilots,
-        recording.subcarriers,
         pilots.shape[1] - recording.num_ports,
+        recording.subcarriers,
+        recording.subcarrier_spacing,
+        np.zeros(1) if recording.symbol_times is None else recording.symbol_times,
         np.argwhere(marked).tolist(),
         array_counts(recording.array),
         num_paths,
         limits.MAX_TIMING_OFFSET * radians_per_second,
         _travel_time(recording.positions.reshape(-1, 2)[marked.ravel()]) * radians_per_second,
         synchronize,
+        by_block,
         _start(known, radians_per_second),
     )
 
@@ -74,7 +77,7 @@ def fit_slots(
         )
         window = min(bins.min(), delays.min()), max(bins.max(), delays.max())
         memory = CellMemory.of_triangle(*result.memory) if result.memory[1] > 0 else None
-    return Fit(result, band, paths, result.noise_variance * power_unit, window, memory)
+    return Fit(result, paths, result.noise_variance * power_unit, window, memory)
 
 
 def _as_grids(recording: Recording) -> tuple[ComplexArray, ComplexArray, float]:

@@ -26,18 +26,20 @@ def build_robust_cell(
     Of a grid recording, only the [slot, port] that `ports` marks belong to the cell.
     """
     known = None if previous is None else updating.with_memory(previous, recording)
-    fit = fit_slots(recording, settings.num_paths, synchronize=settings.synchronize, known=known, ports=ports)
+    fit = fit_slots(
+        recording,
+        settings.num_paths,
+        synchronize=settings.synchronize,
+        by_block=True,
+        known=known,
+        ports=ports,
+    )
     if previous is not None and not fit.result.slots_with_user:
         return previous
     if not fit.result.slots:
         return silent_cell(recording)
     cell = _cell_of(fit, symptoms.of_fit(fit, recording))
     return cell if known is None else updating.combined(known, cell, fit)
-
-
-def fit_single_slot(recording: Recording, num_paths: int) -> Cell:
-    """Return just the paths of one slot, for an estimate without a map."""
-    return Cell(fit_slots(recording, num_paths).paths, 1, 0.0)
 
 
 def _cell_of(fit: Fit, flags: CellFlag) -> Cell:

@@ -3,15 +3,11 @@
 import numpy as np
 
 from ckmap.construction.fitting import Fit
-from ckmap.construction.units import Band
 from ckmap.kernels.loader import core
 from ckmap.model import CellFlag, Paths, Recording
+from ckmap.model.aliases import NOTABLE_SHARE, touches_aliases
 from ckmap.model.checks import ComplexArray, FloatArray
 
-# Paths with less of the power than this do not count towards a channel's extent.
-_NOTABLE_SHARE = 0.005
-# In periods of the pilots: no timing advance makes a path this early, so it has wrapped around.
-_WRAPPED = -0.1
 # In symbols. Numerologies are chosen so that echoes fade within the cyclic prefix, which is twice this.
 _ECHO_DECAY = 1 / 28
 # Evidence, in nats, that a gap is no echo's. Cyclic shifts are usual only on Zadoff-Chu sequences.
@@ -28,19 +24,13 @@ def of_fit(fit: Fit, recording: Recording) -> CellFlag:
         CellFlag.NO_PATHS: not found,
         CellFlag.UNSYNCHRONIZED: found and result.unsynchronized,
         CellFlag.TIMING_UNRESOLVED: found and result.timing_unresolved,
-        CellFlag.DELAY_AMBIGUITY: touches_aliases(fit.paths, fit.band),
+        CellFlag.DELAY_AMBIGUITY: touches_aliases(
+            fit.paths, np.array([0, result.stride]), recording.subcarrier_spacing
+        ),
         CellFlag.PILOT_COLLISION: shifted or result.collision,
         CellFlag.DEAD_ANTENNA: result.dead_antenna,
     }
     return CellFlag(sum(flag for flag, raised in holds.items() if raised))
-
-
-def touches_aliases(paths: Paths, band: Band) -> bool:
-    """Whether the paths fill half of a comb's period of delays, or seem to have wrapped around it."""
-    if band.axis.stride == 1 or not paths.powers.any():
-        return False
-    periods = _notable_delays(paths)[0] / (2 * np.pi * band.seconds_per_radian)
-    return bool(periods[0] < _WRAPPED or periods[-1] - min(periods[0], 0) > 0.5)
 
 
 def shares_sequence(recording: Recording) -> bool:
@@ -62,7 +52,7 @@ def _notable_delays(paths: Paths) -> tuple[FloatArray, FloatArray]:
     """Return the delays in order, and their shares of the power."""
     order = np.argsort(paths.delays)
     shares = paths.powers[order] / paths.powers.sum()
-    notable = shares >= min(_NOTABLE_SHARE, shares.max())
+    notable = shares >= min(NOTABLE_SHARE, shares.max())
     return paths.delays[order][notable], shares[notable]
 
 
@@ -70,7 +60,7 @@ def _evidence_of_shift(paths: Paths, recording: Recording) -> float:
     """Return how unlikely the widest gap is for echoes, whose share beyond a gap is exponential."""
     delays, shares = _notable_delays(paths)
     before = np.cumsum(shares)[:-1]
-    usual = np.exp(-np.diff(delays) * recording.subcarrier_spacing / _ECHO_DECAY) + _NOTABLE_SHARE
+    usual = np.exp(-np.diff(delays) * recording.subcarrier_spacing / _ECHO_DECAY) + NOTABLE_SHARE
     return float(np.max(np.minimum(before, shares.sum() - before) / usual, initial=0))
 
 

@@ -117,14 +117,17 @@ class CellFit:
 def fit_cell(
     received: ArrayLike,
     pilots: ArrayLike,
-    subcarriers: ArrayLike,
     interferers: int,
+    subcarriers: ArrayLike,
+    subcarrier_spacing: float,
+    symbol_times: ArrayLike,
     visits: Sequence[Sequence[int]],
     array: tuple[int, int, int],
     most_paths: int,
     timing_range: float,
     travel: float,
     synchronize: bool,
+    by_block: bool,
     known: Recollection | None,
     /,
 ) -> CellFit: ...

@@ -1,0 +1,74 @@
+#include "construction/common_band.hpp"
+
+#include <cmath>
+#include <map>
+#include <numeric>
+
+namespace ckmap::fitting {
+namespace {
+
+std::vector<std::int64_t> centred_steps(const std::vector<std::int64_t>& subcarriers, std::int64_t stride) {
+  const std::int64_t span = (subcarriers.back() - subcarriers.front()) / stride + 1;
+  std::vector<std::int64_t> steps;
+  for (const std::int64_t n : subcarriers) steps.push_back((n - subcarriers.front()) / stride - span / 2);
+  return steps;
+}
+
+Sighting place_on_band(const Burst& burst, std::span<const std::int64_t> band_steps, std::int64_t stride) {
+  Matrix signal(static_cast<int>(band_steps.size()), burst.signal.cols());
+  std::vector<float> moduli(band_steps.size());
+  const std::vector<std::int64_t> steps = centred_steps(burst.subcarriers, stride);
+  for (int i = 0; i < burst.signal.rows(); ++i) {
+    const auto place = static_cast<int>(std::ranges::lower_bound(band_steps, steps[i]) - band_steps.begin());
+    signal.set_row(place, burst.signal, i);
+    moduli[place] = burst.moduli[i];
+  }
+  Sighting sighting = make_sighting(std::move(signal), std::move(moduli));
+  sighting.unit *= burst.unit;
+  sighting.noise_unit *= burst.unit * burst.unit * burst.symbols;
+  return sighting;
+}
+
+// What cancellation leaves of a copy is no noise: at the same shift in most slots, it would add up to paths.
+void find_rivals(const Isolation& isolation, CellSurvey& survey) {
+  std::map<int, std::pair<int, bool>> by_bin;  // how often, and whether ever heard
+  for (const Copy& copy : isolation.copies) {
+    auto& [count, heard] = by_bin[survey.band.nearest_bin(copy.shift * static_cast<double>(survey.stride))];
+    ++count, heard |= copy.heard;
+  }
+  for (const auto& [bin, seen] : by_bin) {
+    if (2 * seen.first <= isolation.visits) continue;
+    if (bin == 0)
+      survey.has_twin = true;
+    else if (seen.second)
+      survey.rivals.push_back(survey.band.grid_frequency(bin));
+  }
+}
+
+}  // namespace
+
+CellSurvey on_common_band(Isolation isolation, double least_width) {
+  std::int64_t stride = 0;
+  for (const Burst& burst : isolation.bursts)
+    for (const std::int64_t n : burst.subcarriers) stride = std::gcd(stride, n - burst.subcarriers[0]);
+  CellSurvey survey;
+  survey.stride = std::max<std::int64_t>(stride, 1);
+
+  std::vector<std::int64_t> steps(std::lround(least_width / static_cast<double>(survey.stride)));
+  std::iota(steps.begin(), steps.end(), -std::ssize(steps) / 2);
+  for (const Burst& burst : isolation.bursts) {
+    std::vector<std::int64_t> joined;
+    std::ranges::set_union(steps, centred_steps(burst.subcarriers, survey.stride),
+                           std::back_inserter(joined));
+    steps = std::move(joined);
+  }
+  survey.band = Axis(steps);
+  for (Burst& burst : isolation.bursts) {
+    survey.sightings.push_back(place_on_band(burst, steps, survey.stride));
+    burst = {};
+  }
+  find_rivals(isolation, survey);
+  return survey;
+}
+
+}  // namespace ckmap::fitting
