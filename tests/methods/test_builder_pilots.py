@@ -1,5 +1,6 @@
 """The builders on uneven pilots and resource grids, and their alarms."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -140,3 +141,26 @@ def test_the_accuracy_of_a_synchronized_map_allows_for_each_slots_timing(drop, m
     test = drop(0).slots(training=False, timing_jitter=3e-7)
     accuracy = ckmap.load_map(tmp_path / "site.h5").accuracy_db(test.channels, test.positions)
     assert accuracy == pytest.approx(drop(0).accuracy_db(map_of(drop(0))), abs=3)
+
+
+def test_cover_codes_on_pairs_of_subcarriers_add_no_aliases(scene):
+    other = scene.but(paths=((0.3e-6, -2.0, 1.1, 0.6), (0.8e-6, 0.1, -1.5, 0.4)))
+    base = phases(8, 1, 1, 192) * (TONES % 6 < 2)
+    pilots = np.concatenate([base, base * (-1) ** TONES], axis=1)
+    channels = np.stack([scene.channels(8, 0), other.channels(8, 1)], axis=1)
+    received = np.einsum("spkn,spnm->sknm", pilots, channels) + 0.3 * phases(8, 1, 192, 32, seed=1)
+    positions = np.tile([[1, 1], [9, 1]], (8, 1, 1))
+    recording = ckmap.Recording.from_grid(
+        received, pilots, positions, array=scene.array, subcarrier_spacing=30e3
+    )
+    channel_map = ckmap.build_map(recording)
+    assert scene.accuracy_db(channel_map) < -35
+    assert channel_map.cell(0).paths.delays.max() < 2e-6
+
+
+def test_one_huge_sample_does_not_hide_the_other_slots(scene):
+    recording = scene.record()
+    received = recording.received.astype(np.complex64)
+    received[3, 5, 7] = 3e38
+    with warnings.catch_warnings(action="ignore", category=CkmapWarning):
+        assert scene.accuracy_db(ckmap.build_map(replace(recording, received=received))) < -40

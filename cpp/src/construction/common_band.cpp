@@ -33,7 +33,9 @@ Sighting place_on_band(const Burst& burst, std::span<const std::int64_t> band_st
 void find_rivals(const Isolation& isolation, CellSurvey& survey) {
   std::map<int, std::pair<int, bool>> by_bin;  // how often, and whether ever heard
   for (const Copy& copy : isolation.copies) {
-    auto& [count, heard] = by_bin[survey.band.nearest_bin(copy.shift * static_cast<double>(survey.stride))];
+    const int bin = survey.band.nearest_bin(copy.shift * static_cast<double>(survey.stride));
+    if (bin == 0 && copy.alias) continue;
+    auto& [count, heard] = by_bin[bin];
     ++count, heard |= copy.heard;
   }
   for (const auto& [bin, seen] : by_bin) {

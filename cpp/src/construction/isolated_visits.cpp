@@ -78,6 +78,7 @@ void note_other_senders(const Observation& observation, const std::vector<bool>&
   const int middle = band.row_of(used[used.size() / 2]);
   const Segment& segment = *std::ranges::find_if(
       band.segments, [&](const Segment& each) { return middle < each.first + each.axis.size(); });
+  const std::size_t before = isolation.copies.size();
   for (int other = 0; other < std::ssize(heard); ++other) {
     if (other == port) continue;
     if (other >= observation.ports) isolation.activity[other - observation.ports] += heard[other];
@@ -85,6 +86,11 @@ void note_other_senders(const Observation& observation, const std::vector<bool>&
          coherent_shifts(observation, segment, observation.pilots[port], observation.pilots[other]))
       isolation.copies.push_back({shift, heard[other]});
   }
+  // On pairs of subcarriers, as in DMRS type 2, a near alias of the user is a mixture of the user and a copy.
+  if (std::ranges::none_of(std::span(isolation.copies).subspan(before), &Copy::heard)) return;
+  for (const double shift :
+       coherent_shifts(observation, segment, observation.pilots[port], observation.pilots[port]))
+    isolation.copies.push_back({shift, true, true});
 }
 
 }  // namespace

@@ -36,6 +36,7 @@ struct Burst {
 struct Copy {
   double shift = 0;  ///< in radians per subcarrier
   bool heard = false;
+  bool alias = false;  ///< of the user itself
 };
 
 struct Isolation {

@@ -94,7 +94,9 @@ def _as_grids(recording: Recording) -> tuple[ComplexArray, ComplexArray, float]:
 
 
 def _in_single_precision(signal: ComplexArray) -> tuple[ComplexArray, float]:
-    """Return a signal with a peak near one, and the power of two that it was divided by."""
+    """Return a signal in single precision's range, and the power of two that it was divided by."""
+    if signal.dtype == np.complex64:  # the kernel scales each slot on its own
+        return signal, 1.0
     parts = np.ascontiguousarray(signal).view(signal.real.dtype)
     exponent = int(np.frexp(max(parts.max(), -parts.min()))[1])
     return np.ldexp(parts, -exponent).astype(np.float32, copy=False).view(np.complex64), 2.0**exponent
