@@ -47,8 +47,9 @@ def per_slot(value: ArrayLike, name: str, slots: int, **axes: int | None) -> NDA
     """
     array = checks.as_array(value, name)
     own = array.shape[-len(axes) :]
-    fits = len(own) == len(axes) and all(
-        want in (None, got) for want, got in zip(axes.values(), own, strict=True)
+    fits = own == tuple(axes.values()) or (
+        len(own) == len(axes)
+        and all(want in (None, got) for want, got in zip(axes.values(), own, strict=True))
     )
     if not fits or array.shape[: -len(axes)] not in ((), (slots,)):
         lengths = ", ".join("any" if length is None else str(length) for length in (slots, *axes.values()))
@@ -100,19 +101,17 @@ def as_fixes(positions: ArrayLike | None, error: ArrayLike, slots: int, **axes: 
 
 
 def _as_positions(value: ArrayLike | None, slots: int, **axes: int) -> NDArray[Any]:
-    """Return [slot, *axes, 2] metres, with NaN where unknown. Height is dropped."""
+    """Return metres that broadcast to [slot, *axes, 2], with NaN where unknown. Height is dropped."""
     points = checks.as_array([math.nan] * 2 if value is None else value, "positions")
     shape = slots, *axes.values()
     if points.dtype.kind == "c" or points.shape[-1:] not in ((2,), (3,)):
         raise InputError(
             f"positions: expected real metres of shape [..., 2 or 3], got {points.dtype} {points.shape}"
         )
-    if points.shape[:-1] == shape:
-        return points[..., :2]
-    if points.shape[:-1] not in ((), shape[1:]):
+    if points.shape[:-1] not in ((), shape[1:], shape):
         names = ", ".join(["slot", *axes])
         raise InputError(
             f"positions: expected one for each of the {slots} slots, as [{names}, 2 or 3] = {(*shape, 2)}, "
             f"got shape {points.shape}"
         )
-    return np.broadcast_to(points[..., :2], (*shape, 2))
+    return points[..., :2]

@@ -251,7 +251,7 @@ class ChannelEstimator:
         if cells.found_aliases:
             cells.found_aliases = False
             warnings.warn(_ALIASES_WARNING, CkmapWarning, stacklevel=3)
-        if found.flags.any() and _timing_explains_most(found):
+        if np.count_nonzero(found.flags) and _timing_explains_most(found):
             warnings.warn(_TIMING_WARNING, CkmapWarning, stacklevel=3)
         return found
 

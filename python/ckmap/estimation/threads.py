@@ -13,6 +13,8 @@ def run_jobs(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -
 
     The caller works too, unlike with an executor: it starts at once, and its kernels' workspace is warm.
     """
+    if threads == 1:
+        return [work(job) for job in jobs]
     waiting = list(reversed(jobs))
     results: list[Result] = []
     errors: list[BaseException] = []
