@@ -13,7 +13,7 @@ namespace {
 constexpr double kLeastNoise = 1e-6, kLeastPathPower = 1e-12;
 
 // Splits the user's pilots into their moduli and the conjugates of their phases, which it returns.
-Matrix take_phases(const Complex* values, int size, Pilots& moduli) {
+Matrix take_phases(const Complex* values, int size, SourcePilots& moduli) {
   Matrix phases(1, size);
   moduli = {Matrix(1, size), true};
   for (int n = 0; n < size; ++n) {

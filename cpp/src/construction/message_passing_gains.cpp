@@ -10,16 +10,16 @@ namespace ckmap {
 namespace {
 
 // One transmitter's columns of a slot's dictionary.
-struct Block {
+struct GainBlock {
   PathSource* source;
-  const Pilots* pilots;
+  const SourcePilots* pilots;
   const Matrix* delays;    // [subcarrier, path], with the pilots
   Interferer* interferer;  // null for the user
   int first;
 };
 
 // Products of expected vectors, for the pair of transmitters.
-void gram_block(const Block& left, const Block& right, Matrix& block) {
+void gram_block(const GainBlock& left, const GainBlock& right, Matrix& block) {
   thread_local Matrix spatial;
   multiply(adjoint(*left.delays), *right.delays, block);
   multiply(adjoint(left.source->spatial()), right.source->spatial(), spatial);
@@ -35,9 +35,9 @@ void MessagePassing::State::update_gains_in(int index) {
   thread_local std::vector<float> variances, exact_norms, lost_norms;
   ReceivedSlot& slot = slots[index];
   modulated.resize(std::max(modulated.size(), 1 + slot.interferers.size()));
-  std::vector<Block> blocks;
+  std::vector<GainBlock> blocks;
   int size = 0;
-  const auto append = [&](PathSource& source, const Pilots& pilots, Interferer* interferer) {
+  const auto append = [&](PathSource& source, const SourcePilots& pilots, Interferer* interferer) {
     blocks.push_back(
         {&source, &pilots, &pilots.modulate(source.delays(), modulated[blocks.size()]), interferer, size});
     size += source.size();
@@ -71,7 +71,7 @@ void MessagePassing::State::update_gains_in(int index) {
   for (int p = 0; p < geometry.array.polarizations; ++p) {
     correlation.reset(1, size);
     variances = powers;
-    for (const Block& own : blocks) {
+    for (const GainBlock& own : blocks) {
       khatri_rao_correlate(*own.delays, slot.received[p], own.source->spatial(), part);
       scale(part, static_cast<float>(1 / noise_variance));
       for (int l = 0; own.interferer && l < part.cols(); ++l) {
@@ -86,7 +86,7 @@ void MessagePassing::State::update_gains_in(int index) {
 
     Matrix& residual = slot.residuals[p];
     assign(slot.received[p], residual);
-    for (const Block& own : blocks) {
+    for (const GainBlock& own : blocks) {
       const int count = own.source->size();
       Matrix& means =
           own.source->observations[own.interferer ? p : index * geometry.array.polarizations + p].gains;

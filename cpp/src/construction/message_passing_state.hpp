@@ -10,14 +10,14 @@ struct Interferer {
   explicit Interferer(const Geometry& geometry) : source(geometry) {}
 
   PathSource source;
-  Pilots pilots;
+  SourcePilots pilots;
   double activity = 0;
   // Per gain, polarization by polarization: from the likelihood, from the prior, and their denoised product.
   std::vector<Gaussian> incoming, extrinsic, posterior;
 };
 
 struct ReceivedSlot {
-  Pilots pilots;
+  SourcePilots pilots;
   std::vector<Matrix> received, residuals;  // per polarization, [subcarrier, element]
   std::vector<Interferer> interferers;
 };

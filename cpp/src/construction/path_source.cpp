@@ -22,7 +22,7 @@ void widen(Matrix& matrix, int cols) {
 
 }  // namespace
 
-const Matrix& Pilots::modulate(const Matrix& delays, Matrix& scratch) const {
+const Matrix& SourcePilots::modulate(const Matrix& delays, Matrix& scratch) const {
   if (ones) return delays;
   scale_rows(values, assign(delays, scratch));
   return scratch;
@@ -35,7 +35,7 @@ void PathSource::clear() {
   priors_.clear();
   delay_rows_.reset(0, geometry_->band().size());
   spatial_rows_.reset(0, geometry_->array.panel_size());
-  for (Observation& observation : observations) observation.gains.reset(1, 0);
+  for (SourceInSlot& observation : observations) observation.gains.reset(1, 0);
   add({});
 }
 
@@ -53,7 +53,7 @@ void PathSource::add(std::span<const PathBelief> beliefs, std::span<const PathBe
   }
   assign(transposed(delay_rows_), delays_);
   assign(transposed(spatial_rows_), spatial_);
-  for (Observation& observation : observations) widen(observation.gains, size());
+  for (SourceInSlot& observation : observations) widen(observation.gains, size());
 }
 
 void PathSource::set_spatial(int path) {
@@ -84,7 +84,7 @@ void PathSource::update_delays(float precision, ModeSearch search) {
   const Axis& band = geometry_->band();
   sweep.moves.reset(band.size(), size());
   assign(conjugated(spatial_), sweep.left);
-  for (const Observation& observation : observations) {
+  for (const SourceInSlot& observation : observations) {
     assign(conjugated(observation.gains), sweep.message);
     scale_columns(sweep.left, sweep.message, sweep.right);
     if (observation.pilots->ones) {
@@ -129,7 +129,7 @@ void PathSource::update_delays(float precision, ModeSearch search) {
 void PathSource::update_angles(float precision, ModeSearch search) {
   const ArrayShape& array = geometry_->array;
   sweep.messages.reset(size(), array.panel_size());
-  for (const Observation& observation : observations) {
+  for (const SourceInSlot& observation : observations) {
     multiply(adjoint(observation.pilots->modulate(delays_, sweep.right)), *observation.residual,
              sweep.product);
     scale_rows(conjugated(observation.gains), sweep.product);

@@ -23,7 +23,7 @@ struct Geometry {
 };
 
 /// A transmitter's pilots in a slot that has been turned by the phase of the user's.
-struct Pilots {
+struct SourcePilots {
   /// `delays` [subcarrier, path] times the pilots. The result may be `scratch`.
   const Matrix& modulate(const Matrix& delays, Matrix& scratch) const;
 
@@ -32,9 +32,9 @@ struct Pilots {
 };
 
 /// One polarization of one slot, as a transmitter sees it.
-struct Observation {
+struct SourceInSlot {
   const Matrix* residual;  // [subcarrier, element], after all transmitters
-  const Pilots* pilots;
+  const SourcePilots* pilots;
   Matrix gains;  // one row of posterior means
 };
 
@@ -62,7 +62,7 @@ class PathSource {
   /// Updates the beliefs one path after another, against a residual that follows each move.
   void update_beliefs(double noise_variance, ModeSearch search);
 
-  std::vector<Observation> observations;
+  std::vector<SourceInSlot> observations;
 
  private:
   Periodogram periodogram(int rows, std::vector<float> preference) const;

@@ -18,7 +18,7 @@ Periodogram PathSource::periodogram(int rows, std::vector<float> preference) con
   const Axis& band = geometry_->band();
   thread_local Matrix spectrum, chosen, response;
   std::vector<float> energies;
-  for (const Observation& observation : observations) {
+  for (const SourceInSlot& observation : observations) {
     band.analyze(*observation.residual, spectrum, &observation.pilots->values);
     row_energies(spectrum, energies);
     for (int bin = 0; bin < band.grid_size(); ++bin) preference[bin] += energies[bin];
@@ -32,7 +32,7 @@ Periodogram PathSource::periodogram(int rows, std::vector<float> preference) con
 
   Periodogram result(band, geometry_->beams, bins);
   const std::vector<float> weights(geometry_->beams.size(), 1);
-  for (const Observation& observation : observations) {
+  for (const SourceInSlot& observation : observations) {
     if (observations.size() > 1) band.analyze(*observation.residual, spectrum, &observation.pilots->values);
     chosen.reshape(rows, spectrum.cols());
     for (int i = 0; i < rows; ++i) chosen.set_row(i, spectrum, bins[i]);
@@ -54,7 +54,7 @@ int PathSource::add_at(std::span<const Peak> peaks) {
 int PathSource::add_likeliest_peaks(int count, double noise_variance, std::span<const float> powers) {
   const Axis& band = geometry_->band();
   double level = 0;
-  for (const Observation& observation : observations)
+  for (const SourceInSlot& observation : observations)
     level += energy(*observation.residual) * energy(observation.pilots->values) / band.size();
 
   // The delays of known paths are searched too: their gains hide the residual there.
@@ -89,7 +89,7 @@ int PathSource::add_significant_peaks(int count) {
     copy_columns(beams.steering(), peak.beam, 1, column);
     assign(adjoint(column), beam);
     double level = 0;
-    for (const Observation& observation : observations) {
+    for (const SourceInSlot& observation : observations) {
       row_dots(*observation.residual, beam, output);
       multiply_entries(observation.pilots->values, output);
       level += energy(output);

@@ -25,8 +25,8 @@ double energy_on(const Observation& observation, const Segment& segment, const P
 // The height that the disturbance alone is decisively unlikely to reach anywhere in a profile. Its bins are
 // sums of powers, whose cube roots are nearly normal whatever the rank. Level and spread are read from the
 // lower half, where there are no echoes.
-struct Background {
-  Background(const std::vector<float>& profile, int antennas) {
+struct EchoFloor {
+  EchoFloor(const std::vector<float>& profile, int antennas) {
     constexpr double kOneDeviationBelow = 0.159;
     std::vector<float> independent;  // neighbouring bins overlap
     for (std::size_t bin = 0; bin < profile.size(); bin += 2) independent.push_back(profile[bin]);
@@ -105,7 +105,7 @@ bool shows_echo(const Observation& observation, const Matrix& white_residual, co
   return std::ranges::any_of(
       delay_spectra(observation, white_residual, wideband.precisions(), sender), [&](const auto& spectra) {
         const std::vector<float> profile = summed_profile(spectra);
-        return std::ranges::max(profile) > Background(profile, white_residual.cols()).ceiling;
+        return std::ranges::max(profile) > EchoFloor(profile, white_residual.cols()).ceiling;
       });
 }
 
@@ -150,7 +150,7 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
     const Axis& axis = segment.axis;
     std::vector<Echo>& echoes = found.emplace_back();
     const std::vector<float> profile = summed_profile(spectra);
-    const Background background(profile, wideband.live_antennas);
+    const EchoFloor background(profile, wideband.live_antennas);
     if (!(std::ranges::max(profile) > (insist ? 0 : background.ceiling))) continue;
 
     // Powers are those of the channel itself, before whitening.
