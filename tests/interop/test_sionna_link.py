@@ -38,13 +38,13 @@ def receive(sent, grid):
     return ApplyOFDMChannel()(sent, channels, NOISE), channels[..., grid.effective_subcarrier_ind]
 
 
-def check_estimates(estimator, y, truth):
+def check_estimates(estimator, y, truth, accurate_symbols=slice(None)):
     h_hat, err_var = estimator(y, NOISE)
     assert h_hat.shape == err_var.shape == truth.shape
     assert (h_hat.dtype, err_var.dtype) == (y.dtype, y.real.dtype)
-    error = (h_hat - truth).abs().square().mean()
-    assert error < NOISE / 20
-    assert 1 / 3 < err_var.mean() / error < 3
+    errors = (h_hat - truth).abs().square()
+    assert errors[..., accurate_symbols, :].mean() < NOISE / 20
+    assert 1 / 3 < err_var.mean() / errors.mean() < 3
 
 
 def pusch(slot_number, **dmrs):
@@ -65,7 +65,8 @@ def test_the_pusch_receiver_decodes_two_users_of_two_layers_in_another_slot(dmrs
     sent, bits = later(SLOTS)
     y, truth = receive(sent, later.resource_grid)
     estimator.resource_grid = later.resource_grid
-    check_estimates(estimator, y, truth)
+    # Two adjacent symbols cannot show that a user stands still, so later ones are extrapolated.
+    check_estimates(estimator, y, truth, slice(2, 4) if "length" in dmrs else slice(None))
     ours = nr.PUSCHReceiver(later, channel_estimator=estimator)(y, NOISE)
     best = nr.PUSCHReceiver(later, channel_estimator="perfect")(y, NOISE, truth)
     decoded, decodable = ((result == bits).all(dim=-1).sum() for result in (ours, best))
