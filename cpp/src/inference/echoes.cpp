@@ -5,6 +5,7 @@
 
 #include "inference/evidence.hpp"
 #include "linalg/values.hpp"
+#include "signal/statistics.hpp"
 
 namespace ckmap {
 namespace {
@@ -22,28 +23,13 @@ double energy_on(const Observation& observation, const Segment& segment, const P
   return total;
 }
 
-// The height that the disturbance alone is decisively unlikely to reach anywhere in a profile. Its bins are
-// sums of powers, whose cube roots are nearly normal whatever the rank. Level and spread are read from the
-// lower half, where there are no echoes.
-struct EchoFloor {
-  EchoFloor(const std::vector<float>& profile, int antennas) {
-    constexpr double kOneDeviationBelow = 0.159;
-    std::vector<float> independent;  // neighbouring bins overlap
-    for (std::size_t bin = 0; bin < profile.size(); bin += 2) independent.push_back(profile[bin]);
-    const auto middle = independent.begin() + std::ssize(independent) / 2;
-    const auto below =
-        independent.begin() +
-        static_cast<std::ptrdiff_t>(kOneDeviationBelow * static_cast<double>(independent.size()));
-    std::nth_element(independent.begin(), middle, independent.end());
-    level = *middle;
-    std::nth_element(independent.begin(), below, middle);
-    const double centre = std::cbrt(level);
-    const double spread = std::max(centre - std::cbrt(*below), centre / (3 * std::sqrt(antennas)));
-    const double deviations = std::sqrt(2 * (tuning::kDecisive + std::log(profile.size())));
-    ceiling = static_cast<float>(std::pow(centre + deviations * spread, 3));
-  }
-  float level, ceiling;
-};
+// Its threshold is one that the disturbance alone is decisively unlikely to reach anywhere in the profile.
+Background background_of(const std::vector<float>& profile, int antennas) {
+  std::vector<float> independent;  // neighbouring bins overlap
+  for (std::size_t bin = 0; bin < profile.size(); bin += 2) independent.push_back(profile[bin]);
+  const double deviations = std::sqrt(2 * (tuning::kDecisive + std::log(profile.size())));
+  return measure_background(independent, antennas, static_cast<float>(deviations));
+}
 
 // Says for a delay whether the same energy has a likelier owner.
 class Rivals {
@@ -105,7 +91,7 @@ bool shows_echo(const Observation& observation, const Matrix& white_residual, co
   return std::ranges::any_of(
       delay_spectra(observation, white_residual, wideband.precisions(), sender), [&](const auto& spectra) {
         const std::vector<float> profile = summed_profile(spectra);
-        return std::ranges::max(profile) > EchoFloor(profile, white_residual.cols()).ceiling;
+        return std::ranges::max(profile) > background_of(profile, white_residual.cols()).threshold;
       });
 }
 
@@ -150,8 +136,8 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
     const Axis& axis = segment.axis;
     std::vector<Echo>& echoes = found.emplace_back();
     const std::vector<float> profile = summed_profile(spectra);
-    const EchoFloor background(profile, wideband.live_antennas);
-    if (!(std::ranges::max(profile) > (insist ? 0 : background.ceiling))) continue;
+    const Background background = background_of(profile, wideband.live_antennas);
+    if (!(std::ranges::max(profile) > (insist ? 0 : background.threshold))) continue;
 
     // Powers are those of the channel itself, before whitening.
     for (Matrix& spectrum : spectra) spectrum = spectrum * evaluated(conjugated(wideband.shape.factor()));
@@ -166,7 +152,7 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
     const float sidelobes = background.level + tuning::kSidelobe * (profile[bins[0]] - background.level);
     const Rivals rivals(observation, segment, senders, index);
     for (const int bin : bins) {
-      if (profile[bin] <= std::max(background.ceiling, sidelobes) && !(insist && echoes.empty())) break;
+      if (profile[bin] <= std::max(background.threshold, sidelobes) && !(insist && echoes.empty())) break;
       if (rivals.claim(delay_of_bin(axis, bin)) || !(profile[bin] > 0)) continue;
       const double excess = std::max<double>(1 - background.level / profile[bin], tuning::kSidelobe);
       echoes.push_back({place(sender, segment, delay_of_bin(axis, bin)).delay,
