@@ -11,7 +11,16 @@ from ckmap.io import save_recording
 from ckmap.io.containers import output_format
 from ckmap.io.file_kinds import FileKind
 from ckmap.model import AntennaArray, InputError, Recording, checks, limits
-from ckmap.simulation import Link, Scenario, User, dmrs_pilots, simulate, simulate_grid, sounding_pilots
+from ckmap.simulation import (
+    Link,
+    Radio,
+    Scenario,
+    User,
+    dmrs_pilots,
+    simulate,
+    simulate_grid,
+    sounding_pilots,
+)
 from ckmap.simulation.pilots import PILOT_KINDS
 from ckmap.simulation.settings import DEFAULT_LINK, DEFAULT_SCENARIO
 from ckmap.simulation.tr38901 import VERSIONS
@@ -43,6 +52,19 @@ _GRID_NUMBERS = (
     ("--dmrs-length", 1, "1 or 2 adjacent symbols"),
     ("--additional-positions", 1, "later DMRS in the slot"),
 )
+_RADIO_NUMBERS = (
+    ("--chain-phase", DEFAULT_LINK.radio.phase_degrees, "each chain's phase is within +- this many degrees"),
+    ("--chain-gain-db", DEFAULT_LINK.radio.gain_db, "each chain's gain is within +- this"),
+    ("--chain-delay", DEFAULT_LINK.radio.delay, "each chain's delay is within +- this many seconds"),
+    ("--ripple-db", DEFAULT_LINK.radio.ripple_db, "the swing of a filter that all chains share"),
+    ("--restarts", DEFAULT_LINK.radio.restarts, "each count gives the chains other phases"),
+    ("--radio-seed", DEFAULT_LINK.radio.seed, "which radio to draw, whatever the --seed"),
+)
+_RADIO_LISTS = (
+    ("--weak-antennas", f"those whose signal is {DEFAULT_LINK.radio.weak_loss_db:g} dB down"),
+    ("--noisy-antennas", f"those whose noise is {DEFAULT_LINK.radio.noisy_excess_db:g} dB up"),
+    ("--antenna-order", "the element that each antenna is wired to"),
+)
 _SOUNDING_SHIFTS = {2: 8, 4: 12, 8: 6}  # by comb
 _SLOTS_OF_A_FRAME = 20
 _BLOCK = 12  # subcarriers
@@ -66,6 +88,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_SCENARIO.tr38901_version,
         help="whose tables to use (default: %(default)s)",
     )
+    parser.add_argument("--parked", action="store_true", help="the user stands still in each cell")
+    radio = parser.add_argument_group("the radio", "It is ideal by default. Antennas count from 0.")
+    _add_numbers(radio, _RADIO_NUMBERS)
+    for option, meaning in _RADIO_LISTS:
+        radio.add_argument(option, type=int, nargs="+", default=(), metavar="N", help=meaning)
     grids = parser.add_argument_group(
         "resource grids", "Each of the --cells has a user, and all send at once."
     )
@@ -100,6 +127,7 @@ def run(args: argparse.Namespace) -> int:
         slots_per_cell=args.slots_per_cell,
         num_interferers=args.interferers,
         tr38901_version=args.tr38901_version,
+        parked=args.parked,
     )
     link = Link(
         args.sinr_db,
@@ -108,6 +136,7 @@ def run(args: argparse.Namespace) -> int:
         args.pilots,
         args.timing_jitter,
         not args.unknown_interferers,
+        _radio(args),
     )
     if args.grid:
         recording = _simulate_grids(args, scenario, link)
@@ -128,6 +157,20 @@ def run(args: argparse.Namespace) -> int:
         file=summary_stream(args.output),
     )
     return 0
+
+
+def _radio(args: argparse.Namespace) -> Radio:
+    return Radio(
+        phase_degrees=args.chain_phase,
+        gain_db=args.chain_gain_db,
+        delay=args.chain_delay,
+        ripple_db=args.ripple_db,
+        weak_antennas=args.weak_antennas,
+        noisy_antennas=args.noisy_antennas,
+        antenna_order=args.antenna_order,
+        restarts=args.restarts,
+        seed=args.radio_seed,
+    )
 
 
 def _simulate_grids(args: argparse.Namespace, scenario: Scenario, link: Link) -> Recording:

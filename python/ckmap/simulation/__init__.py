@@ -3,6 +3,7 @@
 from ckmap.simulation.channels import Channels, draw_channels, draw_site
 from ckmap.simulation.grids import GridReception, simulate_grid
 from ckmap.simulation.patterns import dmrs_pilots, sounding_pilots
+from ckmap.simulation.radio import Radio
 from ckmap.simulation.rays import Rays
 from ckmap.simulation.reception import Reception, receive, simulate
 from ckmap.simulation.settings import Link, Scenario
@@ -12,6 +13,7 @@ __all__ = [
     "Channels",
     "GridReception",
     "Link",
+    "Radio",
     "Rays",
     "Reception",
     "Scenario",

@@ -91,12 +91,17 @@ def walk_site(
     first_cell = np.floor(position[0] / scenario.cell_size)
     position = (first_cell[None] + 0.5) * scenario.cell_size
     along_line = (np.arange(scenario.num_slots)[:, None] + 0.5) / scenario.num_slots - 0.5
+    if scenario.parked:
+        along_line = np.zeros_like(along_line)
     for offset in itertools.islice(_serpentine(math.ceil(math.sqrt(num_cells))), num_cells):
         heading = rng.uniform(-np.pi, np.pi)
         within_cell = 0.5 + along_line * [np.cos(heading), np.sin(heading)]
         positions = (first_cell + offset + within_cell) * scenario.cell_size
         walked = walk(state, np.diff(positions, axis=0, prepend=position), scenario.carrier_frequency)
         state, position = last_state(walked), positions[-1:]
+        if scenario.parked:
+            common = rng.uniform(-np.pi, np.pi, (scenario.num_slots, 1, 1, 1))
+            walked = replace(walked, phases=walked.phases + common)
         yield walked, positions, heading
 
 

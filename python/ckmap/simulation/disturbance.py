@@ -49,6 +49,9 @@ def draw_disturbance(
     if active.any():
         energy = np.sum(np.abs(channels) ** 2, dtype=np.float64)
         channels *= math.sqrt(interference * slots * subcarriers * antennas / energy)
+    channels = link.radio.apply(channels, scenario)
+    levels = link.radio.noise_levels(scenario)
+    noise *= np.sqrt(levels).astype(np.float32)
     signal = np.einsum("tikn,tinm->tknm", symbols, channels) + math.sqrt(noise_variance / 2) * noise
 
     covariance = np.empty((slots, len(blocks), antennas, antennas), np.complex128)
@@ -56,6 +59,4 @@ def draw_disturbance(
         inside = channels[:, :, block_of == block].astype(np.complex128)
         snapshots = inside.reshape(slots, interferers * inside.shape[2], antennas)
         covariance[:, block] = snapshots.swapaxes(1, 2) @ snapshots.conj() / inside.shape[2]
-    return Disturbance(
-        signal, symbols, active, noise_variance, covariance + noise_variance * np.eye(antennas)
-    )
+    return Disturbance(signal, symbols, active, noise_variance, covariance + noise_variance * np.diag(levels))

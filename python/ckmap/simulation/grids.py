@@ -22,7 +22,8 @@ class GridReception:
     """A recording of grids, and the truth behind it. Blocks are those with a subcarrier, in ascending order.
 
     Attributes:
-        recording: Its ``channels`` are each port's true channel, with its power, timing and frequency offset.
+        recording: Its ``channels`` are each port's true channel, with its power, its timing and frequency
+            offsets, and the radio's response.
         data: ``[slot, port, symbol, subcarrier]`` QPSK symbols, zero where a port sends none.
         powers: ``[slot, port]`` mean power of the channel's entries.
         sinr_db: ``[slot, port]``, that power over the mean of ``block_covariance``'s diagonal.
@@ -30,7 +31,7 @@ class GridReception:
         frequency_offsets: ``[slot, port]`` hertz, without the motion.
         doppler_shifts: ``[slot, port]`` hertz: the motion's mean shift, weighted by the rays' powers.
         active: ``[slot, interferer, block]``, whether the interferer transmitted there.
-        noise_variance: Per entry of ``recording.received``.
+        noise_variance: Per entry of ``recording.received``, on a chain that is not noisy.
         block_covariance: ``[slot, block, antenna, antenna]``, E[d d^H] over the block for the interference
             plus noise d, given the slot's interferer channels.
     """
@@ -83,6 +84,7 @@ def simulate_grid(
         for index, user in enumerate(_as_users(users, num_ports))
     ]
     ports = Ports(*(np.concatenate(values, axis=1) for values in zip(*drawn, strict=True)))
+    ports = ports._replace(channels=link.radio.apply(ports.channels, scenario))
 
     _, block_of = np.unique(np.asarray(scenario.subcarriers) // BLOCK_SIZE, return_inverse=True)
     payload = _draw_data(sent, block_of, generator(seed, _DATA_STREAM)) if data else np.zeros_like(sent)

@@ -29,11 +29,11 @@ class Reception:
     """A recording, and the truth behind it.
 
     Attributes:
-        recording: Its ``channels`` are the user's true channels, timing offsets included.
+        recording: Its ``channels`` are the user's true channels, with timing and the radio's response.
         rays: The user's true rays, timing offsets included.
         active: ``[slot, interferer]``, whether the interferer transmitted.
         timing_offsets: ``[slot]`` seconds.
-        noise_variance: Per entry of ``recording.received``.
+        noise_variance: Per entry of ``recording.received``, on a chain that is not noisy.
         disturbance_covariance: ``[slot, antenna, antenna]``, E[d d^H] over the band for the interference plus
             noise d in ``recording.received``, given the slot's interferer channels.
     """
@@ -80,15 +80,18 @@ def _receive(channels: Channels, link: Link, rng: np.random.Generator) -> Recept
     # The interferers that happen to be active share the set power, so the SINR holds in every call.
     noise_variance, interference_power = split_disturbance(link, bool(active.any()))
     amplitude = math.sqrt(interference_power * slots / max(np.count_nonzero(active), 1))
-    interference = channels.interferers * (amplitude * active).astype(np.float32)[..., None, None]
+    heard = link.radio.apply(channels.interferers, scenario)
+    interference = heard * (amplitude * active).astype(np.float32)[..., None, None]
 
     delay = np.exp(-2j * np.pi * np.outer(offsets, scenario.frequencies)).astype(np.complex64)
-    user = channels.user * delay[..., None]
+    user = link.radio.apply(channels.user, scenario) * delay[..., None]
+    levels = link.radio.noise_levels(scenario)
+    noise *= np.sqrt(levels).astype(np.float32)
     received = pilots[:, 0, :, None] * user + math.sqrt(noise_variance / 2) * noise
     received += np.sum(pilots[:, 1:, :, None] * interference, axis=1)
 
     snapshots = interference.reshape(slots, interferers * subcarriers, antennas).astype(np.complex128)
-    covariance = snapshots.swapaxes(1, 2) @ snapshots.conj() / subcarriers + noise_variance * np.eye(antennas)
+    covariance = snapshots.swapaxes(1, 2) @ snapshots.conj() / subcarriers + noise_variance * np.diag(levels)
     recording = Recording(
         received,
         pilots[:, 0],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.model import limits
+from ckmap.model import InputError, limits
 from ckmap.model.checks import FloatArray, positive_int
 from ckmap.simulation.channels import walk_site
 from ckmap.simulation.clusters import AZIMUTH_AT_USER, ZENITH_AT_USER, unit_vectors
@@ -57,6 +57,8 @@ def draw_ports(
     user: User, scenario: Scenario, times: FloatArray, timing_jitter: float, rng: np.random.Generator
 ) -> Ports:
     """A user in a drop of its own. Each slot finds it at the next place on its line, at time zero."""
+    if scenario.parked and user.speed:
+        raise InputError(f"speed: expected 0 for a parked user, got {user.speed:g}")
     clusters, positions, heading = next(walk_site(scenario, 1, rng))
     slots = len(positions)
     offsets = user.timing_offset + timing_jitter * rng.uniform(-1, 1, slots)
