@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from ckmap.io import load_recording, save_recording
 from ckmap.io.containers import matlab5
 from ckmap.io.recording_reader import open_recording
-from ckmap.model import AntennaArray, FileFormatError, InputError, Recording
+from ckmap.model import AntennaArray, CkmapWarning, FileFormatError, InputError, Recording
 
 from .foreign_files import FORMATS, SIGNALS, assert_holds, noise, variables, write
 
@@ -162,6 +162,15 @@ def test_hdf5_groups_attributes_and_integer_samples(tmp_path):
         file.update({f"run/{name}": arrays[name] for name in SIGNALS[1:]} | {"run/received": samples})
         file.attrs.update({name: arrays[name] for name in arrays.keys() - SIGNALS} | {"note": "a test"})
     assert_holds(load_recording(tmp_path / "r.h5"), arrays)
+
+
+def test_as_many_interferers_as_slots_are_not_misread_in_silence(tmp_path):
+    rows = noise(5, 7)
+    path = write(tmp_path, "npz", variables() | {"interferer_pilots": rows})
+    with pytest.warns(CkmapWarning, match="interferer_pilots=interferer,subcarrier"):
+        np.testing.assert_array_equal(load_recording(path).interferer_pilots, rows[:, None])
+    told = load_recording(path, axes={"interferer_pilots": "interferer,subcarrier"})
+    np.testing.assert_array_equal(told.interferer_pilots, [rows] * 5)
 
 
 def test_matlab_empty_means_unknown_interferers(tmp_path):

@@ -57,10 +57,11 @@ def test_one_slot_needs_no_slot_axis():
     assert recording.positions.tolist() == [[1, 2]]
 
 
-def test_shared_pilots_serve_every_slot():
-    recording = record(pilots=noise(N), interferer_pilots=noise(K, N))
+@pytest.mark.parametrize("interferers", [K, T, N])
+def test_shared_pilots_serve_every_slot(interferers):
+    recording = record(pilots=noise(N), interferer_pilots=noise(interferers, N))
     np.testing.assert_array_equal(recording.pilots, [noise(N)] * T)
-    np.testing.assert_array_equal(recording.interferer_pilots, [noise(K, N)] * T)
+    np.testing.assert_array_equal(recording.interferer_pilots, [noise(interferers, N)] * T)
 
 
 def test_utm_positions_keep_their_precision():
@@ -123,7 +124,7 @@ def test_tensors_are_detached_and_resolved():
         ("positions", np.zeros((T, 4)), r"\(4, 4\)"),
         ("positions", noise(T, 2), "real"),
         ("positions", np.full((T, 2), np.nan), "NaN"),
-        ("interferer_pilots", noise(T, N), r"\(4, 10\)"),
+        ("interferer_pilots", noise(T, N + 1), r"\(4, 11\)"),
         ("interferer_pilots", noise(T + 1, K, N), r"\(5, 2, 10\)"),
         ("interferer_pilots", noise(T, 65, N), "limit of 64"),
         ("channels", noise(T, N + 1, M), "shape of received"),

@@ -1,6 +1,7 @@
 """Name the axes of a recording's variables from their shapes: as plain slots, or as resource grids."""
 
 import itertools
+import warnings
 from collections.abc import Container as Sizes
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +10,12 @@ from ckmap.io.axes import Order, SlotVariable, readings
 from ckmap.io.containers import Variable
 from ckmap.io.reading_options import AXES, GRID_AXES, IQ
 from ckmap.io.recording_variables import RecordingVariables
-from ckmap.model import AntennaArray, FileFormatError, InputError, limits
+from ckmap.model import AntennaArray, CkmapWarning, FileFormatError, InputError, limits
+
+_ONE_INTERFERER = (
+    "interferer_pilots has a row for each slot, and is read as one interferer. If each row is an interferer, "
+    "give --axes interferer_pilots=interferer,subcarrier"
+)
 
 
 class Layout(NamedTuple):
@@ -105,6 +111,9 @@ class _Matcher:
                         raise
         if listed := matched.get("interferer_pilots"):
             limits.check_limit(listed.shape[1], limits.MAX_INTERFERERS, "interferer_pilots", "interferers")
+            is_bare = listed.variable.shape == (slots, band) and "interferer_pilots" not in self._orders
+            if is_bare and 1 < slots <= limits.MAX_INTERFERERS:
+                warnings.warn(f"{self._found.container.path}: {_ONE_INTERFERER}", CkmapWarning, stacklevel=1)
         return matched
 
     def _fit(self, role: str, variable: Variable, **allowed: Sizes[int]) -> SlotVariable:

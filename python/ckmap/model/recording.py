@@ -316,13 +316,11 @@ def _as_interferer_pilots(value: object, num_slots: int, num_subcarriers: int) -
         return None
     name = "interferer_pilots"
     pilots = checks.as_complex_array(value, name)
-    # Two axes mean [interferer, subcarrier], unless they could as well be [slot, subcarrier].
-    shared = pilots.ndim == 2 and (num_slots == 1 or len(pilots) != num_slots)
     per_slot = pilots.ndim == 3 and len(pilots) == num_slots
-    if not (shared or per_slot) or pilots.shape[-1] != num_subcarriers:
+    if not (pilots.ndim == 2 or per_slot) or pilots.shape[-1] != num_subcarriers:
         raise InputError(
             f"{name}: expected shape [slot, interferer, subcarrier] = ({num_slots}, K, {num_subcarriers}) "
-            f"to match received, got {pilots.shape}"
+            f"to match received, or the same without the slot axis, got {pilots.shape}"
         )
     limits.check_limit(pilots.shape[-2], limits.MAX_INTERFERERS, name, "interferers")
     if pilots.size == 0:
