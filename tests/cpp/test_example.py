@@ -50,6 +50,18 @@ def test_the_slot_example_is_that_of_release_0_1():
     assert hashlib.sha256("".join(sources).encode()).hexdigest().startswith("45ea1bc0f124b9fa")
 
 
+@pytest.mark.parametrize(("asked", "found"), [("0.1", True), ("0.2", True), ("0.99", False), ("1", False)])
+def test_programs_for_earlier_releases_find_this_one(installation, tmp_path, asked, found):
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.21)\nproject(host CXX)\nfind_package(ckmap {asked} CONFIG REQUIRED)\n"
+        'message("found ${ckmap_VERSION}")\n'
+    )
+    command = ["cmake", "-B", "build", "-GNinja", f"-DCMAKE_PREFIX_PATH={installation}"]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (ended.returncode == 0) == found
+    assert f"{'found' if found else 'version:'} {ckmap.__version__}" in ended.stderr
+
+
 def test_a_grid_agrees_with_python(installation, tmp_path):
     pilots = dmrs_pilots(16, range(3), additional_positions=1)[:, :, [2, 5, 11]]
     users, times = [User(2, speed=10), User(frequency_offset=100)], np.array([2, 5, 11]) * 0.5e-3 / 14
