@@ -123,7 +123,7 @@ def test_tensors_are_detached_and_resolved():
         ("positions", np.zeros((T + 1, 2)), "4 in all, got 5"),
         ("positions", np.zeros((T, 4)), r"\(4, 4\)"),
         ("positions", noise(T, 2), "real"),
-        ("positions", np.full((T, 2), np.nan), "NaN"),
+        ("positions", np.full((T, 2), np.inf), "infinity"),
         ("interferer_pilots", noise(T, N + 1), r"\(4, 11\)"),
         ("interferer_pilots", noise(T + 1, K, N), r"\(5, 2, 10\)"),
         ("interferer_pilots", noise(T, 65, N), "limit of 64"),

@@ -165,7 +165,9 @@ def _build(
         Workers(args.threads, cluster.executor) as workers,
         closing(Checkpoint(checkpoint_path)) as checkpoint,
     ):
-        build = ResumableBuild(files, plan, checkpoint, args.max_slots, cluster.cell_errors)
+        build = ResumableBuild(
+            files, plan.learned(args.threads), checkpoint, args.max_slots, cluster.cell_errors
+        )
         built = build.run(workers, args.progress)
     if not len(built.channel_map):
         index, reason = next(iter(built.failures.items()))

@@ -5,7 +5,6 @@ from contextlib import closing
 from typing import Any, TypeVar
 
 from ckmap.construction.diagnostics import warn_about_flags
-from ckmap.construction.grouping import SlotsByCell
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.scheduling import Workers, in_order, with_progress
 from ckmap.construction.task import build_cell
@@ -46,11 +45,12 @@ def build_cells(
     plausibility.warn_if_degrees(recording.positions)
     plausibility.warn_if_kilohertz(recording.subcarrier_spacing)
     plausibility.warn_if_real(recording.received)
-    cells = SlotsByCell(recording.positions, plan.cell_size)
     with Workers(threads, executor) as workers:
+        plan = plan.learned(threads)
+        cells = plan.cells()
         submissions = (
-            ((number, index), workers.submit(build_cell, plan.task(index, recording.select(slots))))
-            for number, (index, slots) in enumerate(cells)
+            ((number, index), workers.submit(build_cell, plan.task(index, visits)))
+            for number, (index, visits) in enumerate(cells)
         )
         with closing(workers.as_completed(submissions)) as completed:
             counted = with_progress(completed, len(cells), "cell", progress)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.construction.units import Band, informative_slots, wrap
+from ckmap.construction.units import Band, in_single_precision, informative_slots, wrap
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, Paths, Recording, limits
@@ -14,6 +14,7 @@ from ckmap.model.memory import CellMemory
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _POSITION_ERROR = 2.0  # metres: the paper's, by which a user may have moved unreported
+_CLUSTER_EXTENT = 8.0  # metres: about as far apart as slots can be and still look alike
 
 
 @dataclass(frozen=True)
@@ -82,29 +83,20 @@ def fit_slots(
 
 def _as_grids(recording: Recording) -> tuple[ComplexArray, ComplexArray, float]:
     """Return received and all senders' pilots with the axes of grids, and their unit of channel power."""
-    received, amplitude = _in_single_precision(recording.received)
-    pilots, pilot_amplitude = _in_single_precision(recording.pilots)
+    received, amplitude = in_single_precision(recording.received)
+    pilots, pilot_amplitude = in_single_precision(recording.pilots)
     senders = [pilots if recording.is_grid else pilots[:, np.newaxis]]
     if recording.interferer_pilots is not None:
-        senders.append(_in_single_precision(recording.interferer_pilots)[0])
+        senders.append(in_single_precision(recording.interferer_pilots)[0])
     pilots = np.concatenate(senders, axis=1)
     if not recording.is_grid:
         received, pilots = received[:, np.newaxis], pilots[:, :, np.newaxis]
     return received, pilots, (amplitude / pilot_amplitude) ** 2
 
 
-def _in_single_precision(signal: ComplexArray) -> tuple[ComplexArray, float]:
-    """Return a signal in single precision's range, and the power of two that it was divided by."""
-    if signal.dtype == np.complex64:  # the kernel scales each slot on its own
-        return signal, 1.0
-    parts = np.ascontiguousarray(signal).view(signal.real.dtype)
-    exponent = int(np.frexp(max(parts.max(), -parts.min()))[1])
-    return np.ldexp(parts, -exponent).astype(np.float32, copy=False).view(np.complex64), 2.0**exponent
-
-
 def _travel_time(positions: FloatArray) -> float:
     extent = float(np.hypot(*np.ptp(positions, axis=0))) if len(positions) else 0
-    return (extent + _POSITION_ERROR) / _SPEED_OF_LIGHT
+    return ((_CLUSTER_EXTENT if np.isnan(extent) else extent) + _POSITION_ERROR) / _SPEED_OF_LIGHT
 
 
 def _start(known: Cell | None, radians_per_second: float) -> "core.Recollection | None":

@@ -1,33 +1,49 @@
-"""Sort slots into the cells of the grid."""
+"""Sort visits into cells. A visit is one port of one slot, and has the number slot * ports + port."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ckmap.model import limits
-from ckmap.model.checks import FloatArray, IntArray, positive_float
+from ckmap.model.checks import FloatArray, IntArray
 from ckmap.model.grid import CellIndex, cell_indices_of
 
+Group = tuple[CellIndex, IntArray]  # a cell and its increasing visits
 
-class SlotsByCell:
-    """Iterates over (cell index, its slots). Cells come sorted by index, and slots in the order recorded.
 
-    With [slot, port, 2] positions, a slot belongs to the cell of each of its ports.
+class VisitsByCell:
+    """Iterates over the cells of the grid, sorted by index, and then over the `clusters` of the other visits.
+
+    Args:
+        positions: [slot, 2] or [slot, port, 2] metres, NaN where unknown.
     """
 
-    def __init__(self, positions: FloatArray, cell_size: float) -> None:
-        self._ports = positions.shape[1] if positions.ndim == 3 else 1
-        indices = cell_indices_of(positions.reshape(-1, 2), positive_float(cell_size, "cell_size"))
-        self._slots = np.lexsort(indices.T[::-1])
-        ordered = indices[self._slots]
-        starts = np.flatnonzero(np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)]))
-        limits.check_limit(len(starts), limits.MAX_CELLS, "positions", "cells")
-        self._indices = ordered[starts]
-        self._bounds = np.append(starts, len(indices))
+    def __init__(self, positions: FloatArray, cell_size: float, clusters: Sequence[Group] = ()) -> None:
+        points = positions.reshape(-1, 2)
+        placed = np.flatnonzero(~np.isnan(points[:, 0]))
+        indices = cell_indices_of(points[placed], cell_size)
+        order = np.lexsort(indices.T[::-1])
+        self._visits, ordered = placed[order], indices[order]
+        is_first = np.ones(len(ordered), bool)
+        is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+        self._indices, self._clusters = ordered[is_first], clusters
+        self._bounds = np.append(np.flatnonzero(is_first), len(ordered))
+        limits.check_limit(len(self), limits.MAX_CELLS, "positions", "cells")
 
     def __len__(self) -> int:
-        return len(self._indices)
+        return len(self._indices) + len(self._clusters)
 
-    def __iter__(self) -> Iterator[tuple[CellIndex, IntArray]]:
+    def __iter__(self) -> Iterator[Group]:
         for (ix, iy), start, stop in zip(self._indices, self._bounds[:-1], self._bounds[1:], strict=True):
-            yield (int(ix), int(iy)), np.unique(self._slots[start:stop] // self._ports)
+            yield (int(ix), int(iy)), self._visits[start:stop]
+        yield from self._clusters
+
+
+def ports_of(positions: FloatArray) -> int:
+    """Return how many visits a slot has."""
+    return positions.shape[1] if positions.ndim == 3 else 1
+
+
+def visits_of(slots: IntArray, ports: int) -> IntArray:
+    """Return the [slot, port] numbers of the slots' visits."""
+    return slots[:, np.newaxis] * ports + np.arange(ports)

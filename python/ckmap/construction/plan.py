@@ -2,39 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
+import numpy as np
+
+from ckmap.construction.clustering import Clustering
+from ckmap.construction.grouping import Group, VisitsByCell, ports_of, visits_of
+from ckmap.construction.sample import Survey, read_sound
 from ckmap.construction.settings import METHODS, BuildSettings
 from ckmap.construction.task import CellTask
-from ckmap.model import AntennaArray, Cell, InputError, MapData, Recording, checks
+from ckmap.model import Cell, InputError, MapData, Recording, checks
 from ckmap.model.checks import IntArray
-from ckmap.model.grid import CellIndex, cell_indices_of
-from ckmap.model.recording import check_plain
-
-
-class Carrier(Protocol):
-    """What recordings in memory and on disk both say about their signals."""
-
-    @property
-    def array(self) -> AntennaArray: ...
-    @property
-    def subcarrier_spacing(self) -> float: ...
-    @property
-    def subcarriers(self) -> IntArray: ...
+from ckmap.model.grid import CellIndex
 
 
 @dataclass(frozen=True)
 class BuildPlan:
-    """The grid, the settings and the earlier map, checked against the recording before any cell is built."""
+    """The survey, the grid, the settings and the earlier map, checked before any cell is built."""
 
-    carrier: Carrier
+    survey: Survey
     cell_size: float
     settings: BuildSettings
     earlier: MapData | None = None
     origin: tuple[float, float] | None = None
     updates: bool = False  # the result is merged into `earlier`
+    clusters: Sequence[Group] = ()  # of the visits without a position, once `learned`
 
     def __post_init__(self) -> None:
         vars(self).update(cell_size=checks.positive_float(self.cell_size, "cell_size"))
@@ -42,14 +36,14 @@ class BuildPlan:
             return
         for name, got in (
             ("cell_size", self.cell_size),
-            ("array", self.carrier.array),
-            ("subcarrier_spacing", self.carrier.subcarrier_spacing),
+            ("array", self.survey.array),
+            ("subcarrier_spacing", self.survey.subcarrier_spacing),
         ):
             if got != (expected := getattr(self.earlier, name)):
                 raise InputError(f"{name}: expected the map's {expected!r}, got {got!r}")
 
     @classmethod
-    def for_update(cls, carrier: Carrier, channel_map: MapData, **options: Any) -> BuildPlan:
+    def for_update(cls, survey: Survey, channel_map: MapData, **options: Any) -> BuildPlan:
         """Plan an update, with the map's cell size and settings unless `options` has others."""
         cell_size = options.pop("cell_size", channel_map.cell_size)
         # A map made with `from_cells` can name a method that ckmap does not have.
@@ -61,32 +55,60 @@ class BuildPlan:
             "synchronize": synchronize,
         }
         settings = BuildSettings(**own | options)
-        return cls(carrier, cell_size, settings, channel_map, channel_map.origin, updates=True)
+        return cls(survey, cell_size, settings, channel_map, channel_map.origin, updates=True)
 
-    def task(self, index: CellIndex, recording: Recording) -> CellTask:
-        """Return the work for one cell, given its slots."""
+    def learned(self, threads: int) -> BuildPlan:
+        """Return the plan with what the whole site shares. That comes before any cell is built."""
+        if self.survey.symbol_times is not None and self.settings.method != "auto":
+            raise InputError(
+                f"recording: expected one port on one symbol for method {self.settings.method!r}, "
+                "got resource grids"
+            )
+        unplaced = np.flatnonzero(np.isnan(self.survey.positions[..., 0]))
+        if not len(unplaced):
+            return self
+        clustering = Clustering(self.survey, self.read, self.settings, threads)
+        return replace(self, clusters=clustering.groups(unplaced, self.earlier))
+
+    def read(self, slots: IntArray) -> tuple[IntArray, Recording | None]:
+        """Return those of the increasing `slots` that are sound, as clusters and cells see them."""
+        kept, recording = read_sound(self.survey, slots)
+        if recording is not None and recording.channels is not None:  # builders never see the truth
+            recording = replace(recording, channels=None)
+        return kept, recording
+
+    def cells(self) -> VisitsByCell:
+        """Return the cells to build, each with its visits."""
+        cells = VisitsByCell(self.survey.positions, self.cell_size, self.clusters)
+        if not len(cells):
+            raise InputError("recording: expected a slot with a position or a pilot, got no usable one")
+        return cells
+
+    def task(self, index: CellIndex, visits: IntArray, max_slots: int | None = None) -> CellTask | None:
+        """Read the work for one cell, from at most `max_slots` evenly spread slots. None if all are bad."""
+        num_ports = ports_of(self.survey.positions)
+        slots = np.unique(visits // num_ports)
+        if max_slots is not None and len(slots) > max_slots:
+            slots = slots[np.arange(max_slots) * len(slots) // max_slots]
+        slots, recording = self.read(slots)
+        if recording is None:
+            return None
         previous = None
         if self.earlier is not None:
             row = self.earlier.row_of(index)
             previous = self.earlier.cell(row) if row >= 0 else None
-        if recording.channels is not None:  # builders never see the truth
-            recording = replace(recording, channels=None)
-        ports = None
-        if recording.is_grid:
-            if self.settings.method != "auto":
-                check_plain(recording, f"method {self.settings.method!r}")
-            ports = (cell_indices_of(recording.positions, self.cell_size) == index).all(axis=-1)
+        ports = np.isin(visits_of(slots, num_ports), visits) if recording.is_grid else None
         return CellTask(index, recording, self.settings, previous, ports)
 
     def assemble(self, cells: Iterable[tuple[CellIndex, Cell]]) -> MapData:
         """Pack a stream of built cells into a map."""
         # An update keeps the map's pilot pattern, on which its estimators rely.
-        pattern = self.earlier if self.earlier is not None and self.updates else self.carrier
+        pattern = self.earlier if self.earlier is not None and self.updates else self.survey
         return MapData.from_cells(
             cells,
             cell_size=self.cell_size,
-            array=self.carrier.array,
-            subcarrier_spacing=self.carrier.subcarrier_spacing,
+            array=self.survey.array,
+            subcarrier_spacing=self.survey.subcarrier_spacing,
             subcarriers=pattern.subcarriers,
             method=self.settings.method,
             num_paths=self.settings.num_paths,

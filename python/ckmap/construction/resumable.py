@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckmap.construction.grouping import SlotsByCell
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.scheduling import Workers, finished_future, in_order, with_progress
 from ckmap.construction.task import CellTask, build_cell
@@ -43,6 +42,7 @@ class ResumableBuild:
     """One pass over the cells. It gives the map of `build_map`, less the cells that fail.
 
     Args:
+        plan: for `files`, and already `learned`.
         max_slots: a cell with more slots uses only this many, evenly spread.
         cell_errors: what the executor raises when it blames one task. Its other errors end the build.
     """
@@ -57,7 +57,7 @@ class ResumableBuild:
     ) -> None:
         self._files, self._plan, self._checkpoint = files, plan, checkpoint
         self._max_slots, self._cell_errors = max_slots, cell_errors
-        self._cells = SlotsByCell(files.positions, plan.cell_size)
+        self._cells = plan.cells()
         self._num_resumed = 0
         self._failures: dict[CellIndex, str] = {}
 
@@ -72,19 +72,17 @@ class ResumableBuild:
         return BuildReport(channel_map, self._num_resumed, dict(sorted(self._failures.items())))
 
     def _submissions(self, workers: Workers) -> Iterator[tuple[_Ticket, Future[Outcome]]]:
-        for number, (index, slots) in enumerate(self._cells):
-            if self._max_slots is not None and len(slots) > self._max_slots:
-                slots = slots[np.arange(self._max_slots) * len(slots) // self._max_slots]
+        for number, (index, visits) in enumerate(self._cells):
             try:
-                recording = self._files.read(slots)
+                if (task := self._plan.task(index, visits, self._max_slots)) is None:
+                    raise InputError(f"no slot is left. {self._files.notes.latest}")
             except ScratchError:
                 raise
             except InputError as error:
                 yield _Ticket(number, index), finished_future(str(error))
                 continue
-            task = self._plan.task(index, recording)
             key = _key_of(task)
-            if (kept := self._checkpoint.get(key, recording.array)) is not None:
+            if (kept := self._checkpoint.get(key, task.recording.array)) is not None:
                 self._num_resumed += 1
                 yield _Ticket(number, index), finished_future(kept)
             else:

@@ -64,6 +64,15 @@ def silent_cell(recording: Recording) -> Cell:
     return Cell(Paths([], [], [], recording.array), 0, 0.0, flags=CellFlag.NO_PATHS)
 
 
+def in_single_precision(signal: ComplexArray) -> tuple[ComplexArray, float]:
+    """Return a signal in single precision's range, and the power of two that it was divided by."""
+    if signal.dtype == np.complex64:  # the kernel scales each slot on its own
+        return signal, 1.0
+    parts = np.ascontiguousarray(signal).view(signal.real.dtype)
+    exponent = int(np.frexp(max(parts.max(), -parts.min()))[1])
+    return np.ldexp(parts, -exponent).astype(np.float32, copy=False).view(np.complex64), 2.0**exponent
+
+
 def normalized(signal: ComplexArray) -> tuple[ComplexArray, float]:
     """Return a signal in single precision at unit power, and the amplitude that it was divided by."""
     peak = float(np.abs(signal).max())

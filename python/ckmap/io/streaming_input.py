@@ -46,7 +46,7 @@ class RecordingFiles:
         new_site: whether latitudes and longitudes may choose the origin, if the options give none.
 
     Attributes:
-        array, subcarrier_spacing, subcarriers: the same in every file.
+        array, subcarrier_spacing, subcarriers, symbol_times: the same in every file.
         positions: [slot, 2] metres, or [slot, port, 2] for grids. Slots that have no position or were never
             written are left out, and get no number.
         origin: (latitude, longitude) of the position (0, 0), or None.
@@ -72,7 +72,11 @@ class RecordingFiles:
             for number in range(min(len(paths), MAX_OPEN_FILES)):
                 self._readers.append(stack.enter_context(self._open(number)))
             first = self._readers[0]
-            self.array, self.subcarriers = first.array, first.subcarriers
+            self.array, self.subcarriers, self.symbol_times = (
+                first.array,
+                first.subcarriers,
+                first.symbol_times,
+            )
             self.subcarrier_spacing, self.origin = first.subcarrier_spacing, first.origin
             self._survey(new_site)
             self._resources = stack.pop_all()
@@ -81,19 +85,19 @@ class RecordingFiles:
         """Close the files."""
         self._resources.close()
 
-    def read(self, slots: IntArray) -> Recording:
-        """Return the sound ones among the slots with these increasing numbers, without the true channels."""
+    def read_sound(self, slots: IntArray) -> tuple[IntArray, Recording | None]:
+        """Return those of the increasing `slots` that are sound, and their recording without the truth."""
         limits.check_signal_size(len(slots), len(self.subcarriers), self.array.num_antennas, "received")
-        slots = self._usable[slots]
-        files = np.searchsorted(self._starts, slots, side="right") - 1
-        parts = []
+        stored = self._usable[slots]
+        files = np.searchsorted(self._starts, stored, side="right") - 1
+        is_sound, parts = np.zeros(len(slots), bool), []
         for number in np.unique(files).tolist():
+            start = self._starts[number]
             with self._reader(number) as reader:
-                _, part = reader.read_sound(slots[files == number] - self._starts[number], channels=False)
-                parts += [] if part is None else [part]
-        if not parts:
-            raise InputError(f"no slot is left. {self.notes.latest}")
-        return Recording.concatenate(parts)
+                kept, part = reader.read_sound(stored[files == number] - start, channels=False)
+            is_sound[np.searchsorted(stored, kept + start)] = True
+            parts += [] if part is None else [part]
+        return slots[is_sound], Recording.concatenate(parts) if parts else None
 
     def _survey(self, new_site: bool) -> None:
         total = 0

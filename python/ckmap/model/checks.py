@@ -85,12 +85,22 @@ def as_real_array(value: object, name: str) -> FloatArray:
     return copy
 
 
-def as_positions(value: object, name: str) -> FloatArray:
+def as_positions(value: object, name: str, *, optional: bool = False) -> FloatArray:
     """Return [slot, 2] metres from [slot, 2], [slot, 3] or one position. Height is dropped."""
     array = as_array(value, name)
     if array.ndim not in (1, 2) or array.shape[-1] not in (2, 3):
         raise InputError(f"{name}: expected shape [slot, 2] or [slot, 3] in metres, got {array.shape}")
-    return as_real_array(np.atleast_2d(array)[:, :2], name)
+    points = np.atleast_2d(array)[:, :2]
+    return as_reported_positions(points, name) if optional else as_real_array(points, name)
+
+
+def as_reported_positions(points: NDArray[Any], name: str) -> FloatArray:
+    """Return a copy of [..., 2 or 3] metres without the height. A point with a NaN becomes all NaN."""
+    plane = points[..., :2]
+    is_unknown = np.isnan(plane)
+    metres = as_real_array(np.where(is_unknown, 0, plane), name)
+    metres[is_unknown.any(axis=-1)] = np.nan
+    return metres
 
 
 def as_origin(degrees: object) -> tuple[float, float]:

@@ -28,7 +28,8 @@ class Recording:
         received: [slot, subcarrier, antenna].
         pilots: [slot, subcarrier], or [subcarrier] when every slot has the same. Zero where the user
             sends none.
-        positions: [slot, 2] or [slot, 3] metres. Height is dropped.
+        positions: [slot, 2] or [slot, 3] metres. Height is dropped. None, or NaN for a slot, means
+            unknown, and is kept as NaN.
         interferer_pilots: [slot, interferer, subcarrier], or [interferer, subcarrier] when every slot has
             the same, or None when unknown. Zero where an interferer does not transmit.
         array: the receiving panel.
@@ -52,7 +53,7 @@ class Recording:
         self,
         received: ArrayLike,
         pilots: ArrayLike,
-        positions: ArrayLike,
+        positions: ArrayLike | None = None,
         interferer_pilots: ArrayLike | None = None,
         *,
         array: AntennaArray,
@@ -77,7 +78,7 @@ class Recording:
         cls,
         received: ArrayLike,
         pilots: ArrayLike,
-        positions: ArrayLike,
+        positions: ArrayLike | None = None,
         interferer_pilots: ArrayLike | None = None,
         *,
         array: AntennaArray,
@@ -94,7 +95,7 @@ class Recording:
             received: [slot, symbol, subcarrier, antenna], after the FFT.
             pilots: [slot, port, symbol, subcarrier], without the slot axis when every slot has the same.
                 Zero where a port sends no pilot. An element on which no port has one may hold data.
-            positions: [slot, port, 2 or 3] metres.
+            positions: [slot, port, 2 or 3] metres. None, or NaN for a port, means unknown.
             interferer_pilots: [slot, interferer, symbol, subcarrier], likewise, or None when unknown.
             array: the receiving panel.
             subcarrier_spacing: hertz between the subcarriers n and n + 1.
@@ -248,7 +249,9 @@ def _slot_fields(
 ) -> dict[str, Any]:
     signal = as_signal(received, "received", array)
     num_slots, num_subcarriers, _ = signal.shape
-    points = checks.as_positions(positions, "positions")
+    points = np.full((num_slots, 2), np.nan)
+    if positions is not None:
+        points = checks.as_positions(positions, "positions", optional=True)
     _check_count("positions", len(points), num_slots, "slot")
     truth = None if channels is None else as_signal(channels, "channels", array)
     if truth is not None and truth.shape != signal.shape:

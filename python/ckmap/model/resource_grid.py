@@ -51,14 +51,16 @@ def as_grid_pilots(
 
 
 def as_port_positions(value: object, num_slots: int, num_ports: int) -> FloatArray:
-    """Return [slot, port, 2] metres from [slot, port, 2 or 3]. Height is dropped."""
+    """Return [slot, port, 2] metres from [slot, port, 2 or 3]. Height is dropped, and None gives NaN."""
+    if value is None:
+        return np.full((num_slots, num_ports, 2), np.nan)
     points = checks.as_array(value, "positions")
     if points.shape not in ((num_slots, num_ports, 2), (num_slots, num_ports, 3)):
         raise InputError(
             f"positions: expected shape [slot, port, 2 or 3] = ({num_slots}, {num_ports}, 2) in metres "
             f"to match pilots, got {points.shape}"
         )
-    return checks.as_real_array(points[..., :2], "positions")
+    return checks.as_reported_positions(points, "positions")
 
 
 def as_symbol_times(value: object, num_symbols: int) -> FloatArray:
