@@ -1,6 +1,7 @@
 """The project's checks. Plain `nox` runs the tests, and `nox --list` names the other sessions."""
 
 import os
+import shlex
 import shutil
 import sys
 import tempfile
@@ -14,6 +15,7 @@ nox.options.sessions = ["tests"]
 
 ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml(ROOT / "pyproject.toml")
+BUILD_REQUIREMENTS = (*PROJECT["build-system"]["requires"], "cmake>=3.21", "ninja")
 
 _WHEEL_DIRECTORY = tempfile.TemporaryDirectory(prefix="ckmap-wheel-")
 
@@ -74,6 +76,13 @@ def lint(session: nox.Session) -> None:
 
 
 @nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual in build/manual. A broken link or anchor fails it."""
+    session.install(*group("docs"))
+    session.run("mkdocs", "build", *session.posargs)
+
+
+@nox.session
 def cpp(session: nox.Session) -> None:
     """Install the C++ library, build the example against it, and compare its output with Python's."""
     install_ckmap(session, *group("cpp"))
@@ -96,6 +105,84 @@ def sanitizers(session: nox.Session) -> None:
     }
     # pytest's default capture would swallow the report of a sanitizer that ends the process.
     session.run("pytest", "-q", "--capture=sys", *(session.posargs or ["tests/kernels"]), env=environment)
+
+
+@nox.session(reuse_venv=True)
+def clang(session: nox.Session) -> None:
+    """Build with Clang and warnings as errors, and run the tests. The build is kept in build/clang."""
+    session.install(*BUILD_REQUIREMENTS, *group("test"))
+    options = [
+        "--no-build-isolation",
+        "-Cbuild-dir=build/clang",
+        "-Ccmake.define.CKMAP_WARNINGS_AS_ERRORS=ON",
+    ]
+    session.install(".", *options, env={"CXX": os.environ.get("CLANGXX", "clang++")})
+    session.env["OPENBLAS_NUM_THREADS"] = "1"
+    for name in instruction_sets(session)[:-1]:
+        session.run("pytest", "-q", "tests/kernels", env={"CKMAP_ISA": name})
+    session.run("pytest", "-q", *session.posargs)
+
+
+def unpack_arm_python(session: nox.Session, root: Path) -> Path:
+    """Unpack the distribution's arm64 Python into `root`, and return a script that runs it under QEMU."""
+    script = root / "usr/bin/emulated-python"
+    if script.exists():
+        return script
+    # apt is given a state of its own, so that this needs no root and leaves the system as it is.
+    with tempfile.TemporaryDirectory() as state:
+        Path(state, "status").touch()
+        Path(state, "lists/partial").mkdir(parents=True)
+        settings = [f"Dir::State={state}", f"Dir::State::status={state}/status", f"Dir::Cache={state}"]
+        settings += ["APT::Architecture=arm64", "APT::Architectures=arm64", "Debug::NoLocking=true"]
+        apt = ["apt-get", "-qq", *(f"-o{setting}" for setting in settings)]
+        session.run(*apt, "update", external=True)
+        packages = ("python3", "libpython3-dev", "libstdc++6")
+        session.run(*apt, "install", "--download-only", "--no-install-recommends", *packages, external=True)
+        root.mkdir(parents=True, exist_ok=True)
+        for package in Path(state).glob("archives/*.deb"):
+            session.run("dpkg-deb", "--extract", package, root, external=True, log=False)
+    # With the script as its name, the interpreter starts its own subprocesses through QEMU too.
+    command = ["qemu-aarch64", "-cpu", "cortex-a72", "-L", root, "-0", script, root / "usr/bin/python3"]
+    script.write_text(f'#!/bin/sh\nexec {shlex.join(map(str, command))} "$@"\n')
+    script.chmod(0o755)
+    return script
+
+
+@nox.session(reuse_venv=True)
+def aarch64(session: nox.Session) -> None:
+    """Cross-compile for aarch64 and run the kernels' tests under QEMU. The build is kept in build/aarch64.
+
+    Needs Debian with g++-aarch64-linux-gnu and qemu-user.
+    """
+    session.install(*BUILD_REQUIREMENTS)
+    root, build, packages = (ROOT / "build/aarch64" / name for name in ("root", "cmake", "packages"))
+    python = str(unpack_arm_python(session, root))
+    version = output_of(session, python, "-c", "import sysconfig; print(sysconfig.get_python_version())")
+    if not packages.exists():
+        platforms = [f"--platform=manylinux{tag}_aarch64" for tag in ("2014", "_2_28")]
+        wheels = [f"--python-version={version}", *platforms, "--only-binary=:all:", f"--target={packages}"]
+        session.install(*wheels, *PROJECT["project"]["dependencies"], *group("test"))
+
+    defines = {
+        "CMAKE_SYSTEM_NAME": "Linux",
+        "CMAKE_SYSTEM_PROCESSOR": "aarch64",
+        "CMAKE_CXX_COMPILER": "aarch64-linux-gnu-g++",
+        "CMAKE_CXX_FLAGS": f"-idirafter {root}/usr/include",  # for the architecture's own pyconfig.h
+        "CMAKE_PREFIX_PATH": output_of(
+            session, "python", "-c", "import site; print(*site.getsitepackages())"
+        ),
+        "Python_EXECUTABLE": python,
+        "CKMAP_PYTHON": "ON",
+        "CKMAP_WARNINGS_AS_ERRORS": "ON",
+    }
+    session.run("cmake", "-S", ROOT, "-B", build, "-GNinja", *(f"-D{k}={v}" for k, v in defines.items()))
+    session.run("cmake", "--build", build)
+    shutil.rmtree(packages / "ckmap", ignore_errors=True)
+    shutil.copytree(ROOT / "python", packages, ignore=shutil.ignore_patterns("*.so"), dirs_exist_ok=True)
+    session.run("cmake", "--install", build, "--prefix", packages)
+    environment = {"PYTHONPATH": str(packages), "OPENBLAS_NUM_THREADS": "1"}
+    tests = session.posargs or ["tests/kernels"]
+    session.run(python, "-m", "pytest", "-q", *tests, env=environment, external=True)
 
 
 @nox.session

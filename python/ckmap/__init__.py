@@ -1,4 +1,11 @@
-"""Learn a channel knowledge map from uplink pilots under interference, and estimate channels with it."""
+"""Learn a channel knowledge map from uplink pilots under interference, and estimate channels with it.
+
+Put received pilots in a `Recording`, learn a `ChannelMap` from it with `build_map`, and give that to a
+`ChannelEstimator`. A cell is a square of the map, and `Paths` has the model of its channel.
+
+Signals are [slot, subcarrier, antenna], with antennas in the order of `AntennaArray`. Units are seconds,
+hertz, metres and radians.
+"""
 
 from ckmap import construction, io, model
 from ckmap.channel_map import ChannelMap, build_map, load_map

@@ -53,7 +53,8 @@ def test_the_slot_example_is_that_of_release_0_1():
 @pytest.mark.parametrize(("asked", "found"), [("0.1", True), ("0.2", True), ("0.99", False), ("1", False)])
 def test_programs_for_earlier_releases_find_this_one(installation, tmp_path, asked, found):
     (tmp_path / "CMakeLists.txt").write_text(
-        f"cmake_minimum_required(VERSION 3.21)\nproject(host CXX)\nfind_package(ckmap {asked} CONFIG REQUIRED)\n"
+        "cmake_minimum_required(VERSION 3.21)\nproject(host CXX)\n"
+        f"find_package(ckmap {asked} CONFIG REQUIRED)\n"
         'message("found ${ckmap_VERSION}")\n'
     )
     command = ["cmake", "-B", "build", "-GNinja", f"-DCMAKE_PREFIX_PATH={installation}"]

@@ -16,13 +16,20 @@ from ckmap.model.paths import Paths
 class CellFlag(IntFlag):
     """What a builder noticed about a cell. Map files store the values, so they never change."""
 
-    NO_PATHS = 1  # nothing stood out from the noise
-    UNSYNCHRONIZED = 2  # the slots seem to have different timing offsets
-    TIMING_UNRESOLVED = 4  # the timing offset of some slot could not be estimated
-    DELAY_AMBIGUITY = 8  # the channel reaches the aliases of the pilot comb
-    PILOT_COLLISION = 16  # an interferer seems to use the user's own pilot sequence
-    DEAD_ANTENNA = 32  # some antenna received nothing
-    CHANGED = 64  # later slots contradicted what the cell knew
+    NO_PATHS = 1
+    """Nothing stood out from the noise."""
+    UNSYNCHRONIZED = 2
+    """The slots seem to have different timing offsets."""
+    TIMING_UNRESOLVED = 4
+    """The timing offset of some slot could not be estimated."""
+    DELAY_AMBIGUITY = 8
+    """The channel reaches the aliases of the pilot comb."""
+    PILOT_COLLISION = 16
+    """An interferer seems to use the user's own pilot sequence."""
+    DEAD_ANTENNA = 32
+    """Some antenna received nothing."""
+    CHANGED = 64
+    """Later slots contradicted what the cell knew."""
 
 
 @dataclass(frozen=True, eq=False)

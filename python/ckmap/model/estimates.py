@@ -12,14 +12,22 @@ from ckmap.model.checks import ComplexArray, FloatArray
 class SlotFlag(IntFlag):
     """What the estimator noticed about a slot. Files store the values, so they never change."""
 
-    UNMAPPED = 1  # the position lies in no cell of the map, or there is none and no cell fits
-    MAP_MISMATCH = 2  # the cell's paths do not describe the slot
-    NEIGHBOUR_CELL = 4  # the paths of a neighbouring cell were used
-    UNSYNCHRONIZED = 8  # the slot seems to have a timing offset
-    TIMING_UNRESOLVED = 16  # its timing offset could not be estimated
-    NO_SIGNAL = 32  # nothing was received, or nothing of this user
-    DEAD_ANTENNA = 64  # some antenna received nothing
-    PILOT_COLLISION = 128  # an interferer seems to use the user's own pilot sequence
+    UNMAPPED = 1
+    """The position lies in no cell of the map, or there is none and no cell fits."""
+    MAP_MISMATCH = 2
+    """The cell's paths do not describe the slot."""
+    NEIGHBOUR_CELL = 4
+    """The paths of a neighbouring cell were used."""
+    UNSYNCHRONIZED = 8
+    """The slot seems to have a timing offset."""
+    TIMING_UNRESOLVED = 16
+    """Its timing offset could not be estimated."""
+    NO_SIGNAL = 32
+    """Nothing was received, or nothing of this user."""
+    DEAD_ANTENNA = 64
+    """Some antenna received nothing."""
+    PILOT_COLLISION = 128
+    """An interferer seems to use the user's own pilot sequence."""
 
 
 @dataclass(slots=True, eq=False)
@@ -27,11 +35,15 @@ class Estimates:
     """Estimated channels with their quality figures. Not validated, because one is made for every call.
 
     Attributes:
-        channels: [slot, subcarrier, antenna], on the output subcarriers.
+        channels: [slot, subcarrier, antenna], on the output subcarriers. They are computed in single
+            precision, and returned in that of `received`.
         error_variance: [slot] expected squared error of one entry of `channels`.
         flags: [slot] bits of `SlotFlag`.
-        timing_offsets: [slot] seconds, NaN where TIMING_UNRESOLVED is set. None without synchronization.
-        interference_covariance: [slot, antenna, antenna] of interference plus noise. None unless requested.
+        timing_offsets: [slot] seconds relative to the map, NaN where TIMING_UNRESOLVED is set. None without
+            synchronization.
+        interference_covariance: [slot, antenna, antenna] E[y y^H] of the interference plus noise in
+            `received`, with the listed interferers. It is complex128 if its level does not fit into single
+            precision. None unless requested.
         positions: [slot, 2] metres, where the signal and the reported position together put the user. NaN if
             no cell describes the slot, or only one without a place.
         position_errors: [slot] metres, one standard deviation of `positions` on each axis.

@@ -16,6 +16,7 @@ class Paths:
     """Paths of the model below, where n is the subcarrier index. A map lists the strongest first.
 
         H[n, column, row] = sum_l gain_l exp(-2j pi n spacing delay_l) exp(-1j (column u_l + row v_l))
+        u = -2 pi horizontal_spacing sin(azimuth) cos(elevation),  v = 2 pi vertical_spacing sin(elevation)
 
     Attributes:
         delays: [path] seconds, the paper's tau. May be slightly negative.
