@@ -2,6 +2,7 @@
 
 void bind_kernels(pybind11::module_& module);
 void bind_construction(pybind11::module_& module);
+void bind_examination(pybind11::module_& module);
 void bind_estimation(pybind11::module_& module);
 void bind_solver(pybind11::module_& module);
 void bind_baselines(pybind11::module_& module);
@@ -10,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels of ckmap. Use them through ckmap.kernels.";
   bind_kernels(module);
   bind_construction(module);
+  bind_examination(module);
   bind_estimation(module);
   bind_solver(module);
   bind_baselines(module);

@@ -131,6 +131,28 @@ def fit_cell(
     known: Recollection | None,
     /,
 ) -> CellFit: ...
+def isolate(
+    received: ArrayLike,
+    pilots: ArrayLike,
+    interferers: int,
+    subcarriers: ArrayLike,
+    subcarrier_spacing: float,
+    symbol_times: ArrayLike,
+    visits: Sequence[Sequence[int]],
+    array: tuple[int, int, int],
+    /,
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]: ...
+def examine(
+    signals: ArrayLike,
+    moduli: ArrayLike,
+    subcarriers: ArrayLike,
+    array: tuple[int, int, int],
+    points: Sequence[Sequence[float]],
+    shares: Sequence[float],
+    most_paths: int,
+    timing_range: float | None,
+    /,
+) -> tuple[list[list[float]], list[float], NDArray[np.complex64], NDArray[np.complex64], float, float]: ...
 
 class PreparedCell:
     @property
