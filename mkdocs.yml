@@ -64,6 +64,5 @@ nav:
       - ckmap.baselines: reference/ckmap.baselines.md
       - ckmap.experiments: reference/ckmap.experiments.md
       - ckmap.kernels: reference/ckmap.kernels.md
-      - ckmap.plotting: reference/ckmap.plotting.md
       - ckmap.sionna: reference/ckmap.sionna.md
   - development.md

@@ -6,7 +6,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 README = Path(__file__).parents[1] / "README.md"
-SUBMODULES = ("io", "simulation", "baselines", "experiments", "kernels", "plotting", "sionna")
+SUBMODULES = ("io", "simulation", "baselines", "experiments", "kernels", "sionna")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

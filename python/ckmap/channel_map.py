@@ -21,7 +21,17 @@ class ChannelMap(MapData):
     """The paths and quality figures of each cell. A position's cell is floor(position / cell_size).
 
     Get one from `build_map`, `load_map` or `from_cells`. It can be pickled, shared between threads and
-    used after a fork. `MapData` describes its attributes and look-ups.
+    used after a fork.
+
+    Attributes:
+        cell_size: metres along each side of a cell.
+        array: the receiving panel.
+        subcarrier_spacing: hertz.
+        subcarriers: [subcarrier] indices of the pilots that the map was learned from.
+        method: the name of the builder.
+        num_paths: the builder's upper limit on the paths of a cell.
+        synchronized: whether its slots had timing offsets of their own, which the builder removed.
+        revision: how often `update` has changed this object, so that caches can tell.
     """
 
     def update(self, recording: Recording, **build_options: Any) -> ChannelMap:

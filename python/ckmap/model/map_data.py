@@ -26,20 +26,7 @@ _BEST_ACCURACY = 1e-30  # rounding in double precision, and a finite figure for 
 
 
 class MapData:
-    """The paths and quality figures of each cell. A position's cell is floor(position / cell_size).
-
-    This is the plain data of `ckmap.ChannelMap`, which adds what needs files or builders.
-
-    Attributes:
-        cell_size: metres along each side of a cell.
-        array: the receiving panel.
-        subcarrier_spacing: hertz.
-        subcarriers: [subcarrier] indices of the pilots that the map was learned from.
-        method: the name of the builder.
-        num_paths: the builder's upper limit on the paths of a cell.
-        synchronized: whether its slots had timing offsets of their own, which the builder removed.
-        revision: how often `update` has changed this object, so that caches can tell.
-    """
+    """The plain data of `ckmap.ChannelMap`, which describes it and adds what needs files or builders."""
 
     _public_name = "ChannelMap"
 
