@@ -27,7 +27,8 @@ double log_volume(const Panel& panel, const Matrix& coordinates) {
   spatial_scatter(evaluated(transposed(coordinates)), scatter);
   const Matrix& whitener = panel.whitener.matrix();
   Matrix whitened = whitener * whole(scatter + panel.outside_scatter) * evaluated(adjoint(whitener));
-  whitened = plus_identity(1 + kPrecisionFloor * static_cast<float>(trace_of(whitened)), std::move(whitened));
+  const float loading = 1 + kPrecisionFloor * static_cast<float>(trace_of(whitened));
+  whitened = plus_identity(loading, std::move(whitened));
   double sum = 0;
   if (cholesky(whitened))
     for (int m = 0; m < whitened.rows(); ++m) sum += 2 * std::log(whitened.real(m)[m]);
