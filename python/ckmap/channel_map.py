@@ -6,15 +6,22 @@ import os
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.construction.build import build_cells, update_map
 from ckmap.construction.diagnostics import warn_about_flags
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.settings import BuildSettings
+from ckmap.construction.units import in_single_precision
 from ckmap.io.map_file import read_map, save_map
+from ckmap.kernels.likeness import most_alike
+from ckmap.kernels.signatures import Signatures
 from ckmap.model import InputError, MapData, Recording, checks
+from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.outlook import Outlook, outlook_at
+
+_CELLS_TRIED = 8  # by `accuracy_db`, for a slot without a position
 
 
 class ChannelMap(MapData):
@@ -38,7 +45,8 @@ class ChannelMap(MapData):
         """Add the slots of `recording` to the cells that it visits, in place.
 
         With the default method a cell remembers what its earlier slots proved. If enough new slots
-        contradict that, it starts afresh and is flagged `CellFlag.CHANGED`.
+        contradict that, it starts afresh and is flagged `CellFlag.CHANGED`. Slots without a position join
+        the clusters that they resemble, or form new ones.
 
         Other cells stay as they are, and so does the whole map if the update fails. The options are those
         of `build_map`. Returns this map.
@@ -61,6 +69,12 @@ class ChannelMap(MapData):
         """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""
         save_map(path, self)
 
+    def _likely_rows(self, channels: ComplexArray, subcarriers: IntArray) -> IntArray:
+        signatures = Signatures(self.array, self.subcarrier_spacing, subcarriers, self.synchronized)
+        received = in_single_precision(channels)[0][:, np.newaxis]
+        slots = signatures.of_slots(received, np.ones((len(channels), 1, 1, len(subcarriers)), np.complex64))
+        return most_alike(slots[:, 0], self._table, signatures, np.ones(len(self), bool), _CELLS_TRIED)[0]
+
 
 def build_map(
     recording: Recording,
@@ -80,6 +94,7 @@ def build_map(
 ) -> ChannelMap:
     """Learn the paths of every cell that `recording` visits.
 
+    Slots without a position are grouped into clusters of like ones, each of which is a cell without a place.
     The same input and seed give the same map, whatever the threads, the executor or the order of the cells.
 
     Args:
@@ -95,7 +110,7 @@ def build_map(
         interferer_paths: paths of each interferer in "message-passing".
         start: "greedy", or the paper's "random" start of message passing.
         prior: a map of the same grid and array whose paths serve as informative priors. Not for "omp".
-        seed: of the random start. Each cell draws from its own stream.
+        seed: of the clustering and the random start. Each cell draws from its own stream.
         progress: show a bar on standard error.
 
     Warns:

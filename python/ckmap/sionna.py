@@ -15,19 +15,18 @@ from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 __all__ = ["MapEstimator", "record"]
 
 
-def record(resource_grid: Any, y: ArrayLike, positions: ArrayLike, array: AntennaArray) -> Recording:
+def record(resource_grid: Any, y: ArrayLike, positions: ArrayLike | None, array: AntennaArray) -> Recording:
     """Return Sionna's received grids as a recording for `ckmap.build_map`.
 
     Args:
         resource_grid: the `ResourceGrid` that they were sent on, such as `PUSCHTransmitter.resource_grid`.
         y: [batch, 1, antenna, symbol, fft_size].
         positions: [batch, transmitter, 2 or 3] metres, without the batch axis for users who stay in place.
+            None or NaN where unknown.
         array: the base station's panel.
     """
     checks.check_type(array, "array", AntennaArray)
     grid = _read(resource_grid, y, positions, array)
-    if grid.positions is None:
-        raise InputError("positions: expected each transmitter's, to learn a map, got None")
     return Recording.from_grid(
         grid.received,
         grid.pilots,

@@ -186,7 +186,7 @@ def test_leftovers_from_updating_another_map_are_not_used(toy_site, recording, b
     assert len(built_cells) == 6
 
 
-@pytest.mark.parametrize("name", ["received", "pilots", "positions"])
+@pytest.mark.parametrize("name", ["received", "pilots"])
 def test_a_bad_slot_costs_that_slot_alone(toy_site, recording, capsys, name):
     save_recording("a.npz", recording.select(slice(6)))
     save_recording("b.h5", recording.select(slice(6, None)))

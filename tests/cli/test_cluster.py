@@ -3,6 +3,7 @@
 import logging
 import socket
 import time
+from dataclasses import replace
 
 import pytest
 from distributed import Client, LocalCluster
@@ -50,6 +51,14 @@ def cluster(marker):
         **LOOPBACK,
     ) as running:
         yield running
+
+
+def test_clusters_are_the_same_on_dask(toy_site, cluster):
+    recording = replace(toy_site.recording([0, 7], slots=8), positions=None)
+    with Client(cluster, set_as_default=False) as client:
+        remote = ckmap.build_map(recording, num_paths=3, executor=client.get_executor())
+    assert len(remote) == 2
+    assert toy_site.cells(remote) == toy_site.cells(ckmap.build_map(recording, num_paths=3))
 
 
 def test_build_map_survives_a_killed_worker(toy_site, cluster, marker):

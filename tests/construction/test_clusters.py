@@ -127,3 +127,20 @@ def test_the_map_depends_neither_on_threads_nor_on_scale(toy_site, monkeypatch):
     assert toy_site.cells(maps[0]) == toy_site.cells(maps[1])
     tiny = clusters_of(replace(recording, received=recording.received * 2.0**-200))
     assert [list(visits) for visits in tiny] == [list(visits) for visits in clusters_of(recording)]
+
+
+def test_merged_maps_keep_the_clusters_of_both():
+    first, second = (ckmap.build_map(survey([place] * count)) for place, count in ((0, 3), (5, 4)))
+    assert slots_of(first.merged(second)) == [3, 4]
+
+
+def test_accuracy_is_that_of_the_best_cell_and_geometry_is_refused():
+    channel_map, test = ckmap.build_map(survey(np.tile(np.arange(10), 10))), survey([9, 2, 4], 1, placed=True)
+    placed = ckmap.build_map(survey(np.tile(np.arange(10), 10), placed=True))
+    expected = placed.accuracy_db(test.channels, test.positions)
+    assert channel_map.accuracy_db(test.channels) == pytest.approx(expected, abs=1)
+    assert channel_map.accuracy_db(test.channels, test.positions) == channel_map.accuracy_db(test.channels)
+    assert placed.accuracy_db(test.channels, [[np.nan] * 2, [21, 21], [41, 41]]) == pytest.approx(expected)
+    for call in (channel_map.paths_at, channel_map.cell_at, channel_map.outlook):
+        with pytest.raises(ckmap.UnmappedPositionError, match="learned without positions"):
+            call((1, 1))

@@ -156,7 +156,8 @@ def test_a_recording_takes_degrees_from_a_table_or_its_variables(tmp_path):
     for options in ({"positions": table}, {}):
         with pytest.warns(CkmapWarning, match=r"3 slots \(0, 2, 4.*position"):
             recording = load_recording(path, origin=(60, 10), skip_bad_slots=True, **options)
-        np.testing.assert_allclose(recording.positions, [[0, 0], [0, 111.41]], atol=0.01)
+        np.testing.assert_allclose(recording.positions[1::2], [[0, 0], [0, 111.41]], atol=0.01)
+        assert np.isnan(recording.positions[::2]).all()
     for origin, cause in ((None, "no origin"), ((40, 10), "km from the origin")):
         with pytest.raises(InputError, match=cause):
             load_recording(path, origin=origin)

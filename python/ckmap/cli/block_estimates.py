@@ -14,6 +14,7 @@ from ckmap.io.recording_blocks import read_blocks
 from ckmap.io.recording_reader import RecordingReader
 from ckmap.model import Estimates, GridEstimates, InputError, Recording, UnmappedPositionError
 from ckmap.model.checks import ComplexArray, FloatArray
+from ckmap.model.grid import centres_of, check_has_places
 
 Result = Estimates | GridEstimates
 
@@ -32,18 +33,16 @@ def estimate_blocks(
         covariance_rule=args.covariance_rule,
     )
     estimate, num_refused = partial(_estimate, estimator, args), 0
-    # Any cell will do for a bad slot without a position, and gives the site's power as its error.
-    some_cell = (channel_map.cell_indices[:1].sum(axis=0) + 0.5) * channel_map.cell_size
-    blocks = read_blocks(reader, size, some_cell, needs_positions=args.method != "auto")
-    for number, (block, positions) in enumerate(blocks):
+    somewhere = None if args.method == "auto" else _some_place(channel_map)
+    for number, block in enumerate(read_blocks(reader, size, somewhere)):
         try:
-            found = estimate(block, positions)
+            found = estimate(block)
         except UnmappedPositionError:
             raise
         except InputError:
-            refusals = dict(_refusals(estimate, block, positions))
+            refusals = dict(_refusals(estimate, block))
             block = _silenced(block, list(refusals))
-            found = estimate(block, positions)  # fails again if an option is to blame
+            found = estimate(block)  # fails again if an option is to blame
             for slot, reason in refusals.items():
                 reader.notes.add(reader.path, [number * size + slot], f"skipped: {reason}")
             if (num_refused := num_refused + len(refusals)) == reader.num_slots:
@@ -51,10 +50,14 @@ def estimate_blocks(
         yield found, block.channels
 
 
-def _estimate(
-    estimator: ChannelEstimator, args: argparse.Namespace, block: Recording, positions: FloatArray
-) -> Result:
-    signals = block.received, block.pilots, positions
+def _some_place(channel_map: ChannelMap) -> FloatArray:
+    """Any cell will do for a bad slot without a position, and gives the site's power as its error."""
+    check_has_places(channel_map.cell_indices, "--method mmse-irc")
+    return centres_of(channel_map.cell_indices[channel_map.has_place][:1].sum(axis=0), channel_map.cell_size)
+
+
+def _estimate(estimator: ChannelEstimator, args: argparse.Namespace, block: Recording) -> Result:
+    signals = block.received, block.pilots, block.positions
     listed = block.interferer_pilots if args.method == "auto" else None
     if not block.is_grid:
         return estimator.estimate(
@@ -74,12 +77,10 @@ def _estimate(
     )
 
 
-def _refusals(
-    estimate: Callable[[Recording, FloatArray], Result], block: Recording, positions: FloatArray
-) -> Iterator[tuple[int, str]]:
+def _refusals(estimate: Callable[[Recording], Result], block: Recording) -> Iterator[tuple[int, str]]:
     for slot in range(block.num_slots):
         try:
-            estimate(block.select([slot]), positions[[slot]])
+            estimate(block.select([slot]))
         except InputError as error:
             yield slot, str(error)
 

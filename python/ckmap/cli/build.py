@@ -2,7 +2,7 @@
 
 Finished cells are kept in MAP.checkpoint until the map is written, so the same command resumes an
 interrupted build. A bad slot is left out with a warning. A cell that cannot be built is reported and skipped,
-and the exit status is then 3.
+and the exit status is then 3. Slots without a position are grouped into clusters of like ones.
 """
 
 import argparse
@@ -32,7 +32,8 @@ from ckmap.io.lock import locked, version_of
 from ckmap.io.map_file import save_map
 from ckmap.io.streaming_input import RecordingFiles
 from ckmap.model import InputError, checks
-from ckmap.model.map_data import table_of
+from ckmap.model.grid import name_of
+from ckmap.model.map_data import refreshed, table_of
 
 CELLS_SKIPPED = 3
 
@@ -87,7 +88,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--iterations", type=int, metavar="N", help=f"(default: {default.iterations})")
     add("--interferer-paths", type=int, metavar="L", help=f"(default: {default.interferer_paths})")
     add("--start", choices=STARTS, help=f"(default: {default.start})")
-    add("--seed", type=int, metavar="N", help=f"of the random start (default: {default.seed})")
+    add(
+        "--seed",
+        type=int,
+        metavar="N",
+        help=f"of the clustering and the random start (default: {default.seed})",
+    )
     add_reading_arguments(parser)
 
 
@@ -116,13 +122,13 @@ def run(args: argparse.Namespace) -> int:
         built = _build(args, files, plan, checkpoint)
         if version and version != version_of(output):  # by a program that does not take the lock
             raise InputError(f"{output} was changed during the update, and is left as it is now")
-        save_map(output, built.channel_map if earlier is None else earlier.merged(built.channel_map))
+        save_map(output, built.channel_map if earlier is None else refreshed(earlier, built.channel_map))
         checkpoint.unlink(missing_ok=True)
 
     files.notes.warn()
     warn_about_flags(built.channel_map, stacklevel=1)
     for index, reason in itertools.islice(built.failures.items(), _MOST_FAILURES_LISTED):
-        report(f"skipped cell {index}: {reason}")
+        report(f"skipped {name_of(index)}: {reason}")
     if len(built.failures) > _MOST_FAILURES_LISTED:
         report(f"skipped {len(built.failures) - _MOST_FAILURES_LISTED:,} more cells")
     print(f"{output}: {_summary(built, 'updated' if args.update else 'built')}", file=summary_stream(output))
@@ -171,7 +177,7 @@ def _build(
         built = build.run(workers, args.progress)
     if not len(built.channel_map):
         index, reason = next(iter(built.failures.items()))
-        raise InputError(f"no cell could be built. Cell {index}: {reason}")
+        raise InputError(f"no cell could be built. {name_of(index).capitalize()}: {reason}")
     return built
 
 
@@ -179,6 +185,8 @@ def _summary(built: BuildReport, verb: str) -> str:
     table = table_of(built.channel_map)
     path_counts = np.diff(table.offsets["paths"])
     parts = [f"{verb} {len(table):,} cell(s) with {path_counts.mean():.1f} paths on average"]
+    if clusters := np.count_nonzero(~built.channel_map.has_place):
+        parts.append(f"{clusters:,} of them cluster(s) of slots without a position")
     accuracies = table.columns["expected_accuracy_db"][:]
     if not np.isnan(accuracies).all():
         parts.append(f"median expected accuracy {np.nanmedian(accuracies):.1f} dB")

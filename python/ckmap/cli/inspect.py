@@ -16,7 +16,8 @@ from ckmap.io import save_paths_csv
 from ckmap.io.atomic import atomic_write, is_stream
 from ckmap.io.file_kinds import FileKind
 from ckmap.model import CellFlag, InputError, Paths, checks
-from ckmap.model.map_data import table_of
+from ckmap.model.grid import CLUSTER_ROW, centres_of, name_of
+from ckmap.model.map_data import chosen_row, table_of
 from ckmap.plotting import map_figure
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg")
@@ -32,13 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="PNG", help="draw the site and a cell's paths (.png, .pdf or .svg)"
     )
     parser.add_argument("--csv", type=Path, metavar="CSV", help="export the paths of every cell")
-    parser.add_argument(
+    chosen = parser.add_mutually_exclusive_group()
+    chosen.add_argument(
         "--position",
         type=float,
         nargs=2,
         metavar=("X", "Y"),
         help="list and draw the paths of the cell here, in metres (default: draw the busiest cell)",
     )
+    chosen.add_argument("--cluster", type=int, metavar="N", help="likewise for a cluster, which has no place")
     parser.add_argument(
         "--max-cells",
         type=int,
@@ -61,30 +64,30 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.csv, FileKind.PATHS, [args.map], "--csv")
         if args.plot and args.plot.resolve() == args.csv.resolve() and not is_stream(args.csv):
             raise InputError(f"--csv: expected another file than that of --plot, got {args.csv}")
-    paths = channel_map.paths_at(args.position) if args.position else None
+    row = chosen_row(channel_map, args.position, args.cluster)
 
     # Files first, so that a reader who closes the pipe early still gets them.
     if args.csv:
         save_paths_csv(args.csv, channel_map)
     if args.plot:
         with atomic_write(args.plot) as temporary:
-            map_figure(channel_map, args.position).savefig(temporary, format=picture_format)
+            figure = map_figure(channel_map, args.position, cluster=args.cluster)
+            figure.savefig(temporary, format=picture_format)
     with contextlib.redirect_stdout(summary_stream(args.csv, args.plot)):
-        _print_report(args, channel_map, paths, max_cells)
+        _print_report(args, channel_map, row, max_cells)
     return 0
 
 
-def _print_report(
-    args: argparse.Namespace, channel_map: ChannelMap, paths: Paths | None, max_cells: int
-) -> None:
+def _print_report(args: argparse.Namespace, channel_map: ChannelMap, row: int | None, max_cells: int) -> None:
     print(*_summary(channel_map), sep="\n")
-    if paths is None:
+    if row is None:
         _print_cells(channel_map, _rows_to_list(channel_map)[:max_cells])
         if len(channel_map) > max_cells:
-            print(f"and {len(channel_map) - max_cells:,} more cells: see --max-cells and --position")
+            option = "--position" if channel_map.has_place.any() else "--cluster"
+            print(f"and {len(channel_map) - max_cells:,} more cells: see --max-cells and {option}")
     else:
-        _print_cells(channel_map, channel_map.rows_at(args.position))
-        _print_paths(paths)
+        _print_cells(channel_map, np.array([row]))
+        _print_paths(channel_map.cell(row).paths)
     for output in filter(None, (args.csv, args.plot)):
         print(f"wrote {output}")
 
@@ -93,7 +96,11 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
     table, indices, size = table_of(channel_map), channel_map.subcarriers, channel_map.cell_size
     array = channel_map.array
     method = channel_map.method if channel_map.method.isprintable() else repr(channel_map.method)
-    yield f"cells        {len(table):,} of {size:g} m"
+    placed = table.indices[channel_map.has_place]
+    if len(placed) or not len(table):
+        yield f"cells        {len(placed):,} of {size:g} m"
+    if len(placed) < len(table):
+        yield f"clusters     {len(table) - len(placed):,} of like slots that had no position"
     yield f"method       {method}, up to {channel_map.num_paths} paths"
     yield f"array        {array}, {array.horizontal_spacing:g} x {array.vertical_spacing:g} wavelengths apart"
     yield (
@@ -104,8 +111,9 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
         yield f"origin       latitude {channel_map.origin[0]}, longitude {channel_map.origin[1]}"
     if not len(table):
         return
-    low, high = table.indices.min(axis=0) * size, (table.indices.max(axis=0) + 1) * size
-    yield f"extent       x {low[0]:.10g} to {high[0]:.10g} m, y {low[1]:.10g} to {high[1]:.10g} m"
+    if len(placed):
+        low, high = placed.min(axis=0) * size, (placed.max(axis=0) + 1) * size
+        yield f"extent       x {low[0]:.10g} to {high[0]:.10g} m, y {low[1]:.10g} to {high[1]:.10g} m"
     yield f"slots        {_spread(table.columns['num_slots'][:], '.10g')} in a cell"
     yield f"paths        {_spread(np.diff(table.offsets['paths']), 'g')} in a cell"
     accuracy = table.columns["expected_accuracy_db"][:]
@@ -128,10 +136,11 @@ def _print_cells(channel_map: ChannelMap, rows: checks.IntArray) -> None:
     lines = []
     for row in rows:
         cell = channel_map.cell(row)
-        centre = (channel_map.cell_indices[row] + 0.5) * channel_map.cell_size
+        index = channel_map.cell_indices[row]
+        place = [f"{coordinate:.10g}" for coordinate in centres_of(index, channel_map.cell_size)]
         lines.append(
             [
-                *(f"{coordinate:.10g}" for coordinate in centre),
+                *((name_of(index), "-") if index[1] == CLUSTER_ROW else place),
                 str(cell.num_slots),
                 str(len(cell.paths)),
                 _decibels(cell.paths.powers.sum()),

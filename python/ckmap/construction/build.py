@@ -2,15 +2,14 @@
 
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Any, TypeVar
+from typing import Any
 
 from ckmap.construction.diagnostics import warn_about_flags
 from ckmap.construction.plan import BuildPlan
 from ckmap.construction.scheduling import Workers, in_order, with_progress
 from ckmap.construction.task import build_cell
 from ckmap.model import InputError, MapData, Recording, checks, plausibility
-
-Map = TypeVar("Map", bound=MapData)
+from ckmap.model.map_data import Map, refreshed
 
 
 def update_map(
@@ -33,9 +32,9 @@ def update_map(
     if "prior" in options:
         raise InputError("prior: expected none in an update, which starts from the map's own paths")
     plan = BuildPlan.for_update(recording, channel_map, **options)
-    refreshed = build_cells(recording, plan, threads, executor, progress)
-    warn_about_flags(refreshed, stacklevel=3)  # the caller of ChannelMap.update
-    return channel_map.merged(refreshed)
+    rebuilt = build_cells(recording, plan, threads, executor, progress)
+    warn_about_flags(rebuilt, stacklevel=3)  # the caller of ChannelMap.update
+    return refreshed(channel_map, rebuilt)
 
 
 def build_cells(

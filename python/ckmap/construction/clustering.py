@@ -10,12 +10,13 @@ from ckmap.construction.sample import Reader, Survey, blocks_of, sample_of
 from ckmap.construction.scheduling import Workers, in_order
 from ckmap.construction.settings import BuildSettings
 from ckmap.construction.units import in_single_precision
+from ckmap.kernels.likeness import most_alike
 from ckmap.kernels.signatures import Signatures
 from ckmap.model import MapData, Recording
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CLUSTER_ROW
-from ckmap.model.kmeans import Vectors, kmeans, nearest
-from ckmap.model.map_data import table_of
+from ckmap.model.kmeans import Vectors, by_label, kmeans, nearest
+from ckmap.model.map_data import next_cluster, table_of
 
 _CLUSTER_VISITS = 10  # on average: enough to prove the paths, and few enough to share them
 _LARGEST_CLUSTER = 64  # which bounds the memory of building one
@@ -34,18 +35,16 @@ class Clustering:
 
     def groups(self, visits: IntArray, earlier: MapData | None) -> list[Group]:
         """Return the clusters of `earlier` that visits resemble, and new ones for the other visits."""
-        known = np.empty(0, np.int64)
-        if earlier is not None:
-            known = earlier.cell_indices[earlier.cell_indices[:, 1] == CLUSTER_ROW, 0]
+        first_number = 0 if earlier is None else next_cluster(earlier)
         clusters: list[tuple[int, IntArray]] = []
-        if earlier is not None and len(known):
+        if earlier is not None and first_number:
             visits, rows = self._recognised(visits, earlier)
-            for row, members in _by_label(visits[rows >= 0], rows[rows >= 0]):
+            for row, members in by_label(visits[rows >= 0], rows[rows >= 0]):
                 number = int(earlier.cell_indices[row, 0])
                 clusters.append((number, sample_of(members, _LARGEST_CLUSTER, self._seed)))
             visits = visits[rows < 0]
         fresh = sorted(self._split(visits), key=lambda members: members[0])
-        clusters += enumerate(fresh, int(known.max(initial=-1)) + 1)
+        clusters += enumerate(fresh, first_number)
         return [((number, CLUSTER_ROW), members) for number, members in clusters]
 
     def _split(self, visits: IntArray) -> Iterator[IntArray]:
@@ -53,14 +52,14 @@ class Clustering:
         sampled, signatures = self._signatures_of(sample_of(visits, _HELD_VISITS, self._seed))
         if len(visits) <= _HELD_VISITS:
             centres = kmeans(signatures, -(-len(sampled) // _CLUSTER_VISITS), self._seed)
-            for _, members in _by_label(sampled, _labels(signatures, centres)):
+            for _, members in by_label(sampled, _labels(signatures, centres)):
                 yield from _in_pieces(members, _LARGEST_CLUSTER)
             return
         count = min(2 * len(visits) // _HELD_VISITS + 1, _HELD_VISITS // _CLUSTER_VISITS)
         centres = kmeans(signatures, count, self._seed)
         del signatures
         labelled = [(kept, _labels(block, centres)) for kept, block in self._signature_blocks(visits)]
-        for _, members in _by_label(*_joined(labelled)):
+        for _, members in by_label(*_joined(labelled)):
             # A part that hardly shrinks holds visits that are all alike, which any cut serves.
             size = _HELD_VISITS if len(members) > 0.9 * len(visits) else len(members)
             for piece in _in_pieces(members, size):
@@ -68,18 +67,13 @@ class Clustering:
 
     def _recognised(self, visits: IntArray, earlier: MapData) -> tuple[IntArray, IntArray]:
         """Return the sound visits, and for each the row of the cluster that it resembles, or -1."""
-        table, found = table_of(earlier), []
+        found = []
         for piece in _in_pieces(visits, _HELD_VISITS):
             kept, signatures = self._signatures_of(piece)
-            rows, best = np.full(len(kept), -1), np.full(len(kept), _SAME_PLACE)
-            for start, stop in table.blocks():
-                if len(clusters := np.flatnonzero(table.indices[start:stop, 1] == CLUSTER_ROW)):
-                    centres = self._signatures.of_cells(table, start, stop)[clusters]
-                    labels = nearest(signatures, centres)
-                    likeness = np.einsum("ij,ij->i", signatures, centres[labels])
-                    rows = np.where(likeness > best, start + clusters[labels], rows)
-                    best = np.maximum(best, likeness)
-            found.append((kept, rows))
+            rows, likeness = most_alike(
+                signatures, table_of(earlier), self._signatures, ~earlier.has_place, 1
+            )
+            found.append((kept, np.where(likeness > _SAME_PLACE, rows, -1)[:, 0]))
         return _joined(found)
 
     def _signatures_of(self, visits: IntArray) -> tuple[IntArray, Vectors]:
@@ -120,12 +114,6 @@ def _labels(signatures: Vectors, centres: Vectors) -> IntArray:
     if not len(centres):
         return np.full(len(signatures), -1)
     return np.where(signatures.any(axis=1), nearest(signatures, centres), -1)
-
-
-def _by_label(visits: IntArray, labels: IntArray) -> Iterator[tuple[int, IntArray]]:
-    order = np.argsort(labels, kind="stable")
-    values, starts = np.unique(labels[order], return_index=True)
-    return zip(values.tolist(), np.split(visits[order], starts)[1:], strict=True)
 
 
 def _in_pieces(visits: IntArray, largest: int) -> list[IntArray]:

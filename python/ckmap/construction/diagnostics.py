@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from ckmap.model import CellFlag, CkmapWarning, MapData
+from ckmap.model.grid import name_of
 from ckmap.model.map_data import table_of
 
 _MESSAGES = {
@@ -33,8 +34,9 @@ def warn_about_flags(channel_map: MapData, stacklevel: int) -> None:
     for flag, message in _MESSAGES.items():
         rows = np.flatnonzero(flags & flag.value)
         if len(rows):
-            first = tuple(channel_map.cell_indices[rows[0]].tolist())
-            cells = f"cell {first}"
+            first = cells = name_of(channel_map.cell_indices[rows[0]])
             if len(rows) > 1:
-                cells = f"{len(rows):,} of {len(flags):,} cells, the first being {first}"
+                cells = (
+                    f"{len(rows):,} of {len(flags):,} cells, the first being {first.removeprefix('cell ')}"
+                )
             warnings.warn(message.format(cells=cells), CkmapWarning, stacklevel=stacklevel + 1)

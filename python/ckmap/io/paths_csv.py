@@ -9,6 +9,7 @@ from ckmap.io.atomic import atomic_write
 from ckmap.io.containers import PathLike
 from ckmap.model import MapData
 from ckmap.model.checks import check_type
+from ckmap.model.grid import CLUSTER_ROW, centres_of
 from ckmap.model.map_data import table_of
 from ckmap.model.paths import path_angles
 
@@ -19,7 +20,8 @@ def save_paths_csv(path: PathLike, channel_map: MapData) -> None:
     """Write one line for each path, atomically, with numbers that read back exactly.
 
     The columns are the cell's indices and centre, the path's number in its cell, its delay, azimuth,
-    elevation and linear power, and its spatial frequencies in radians per element.
+    elevation and linear power, and its spatial frequencies in radians per element. A cluster has its number
+    as `cell_x`, and nothing in the next three columns.
     """
     check_type(channel_map, "channel_map", MapData)
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="") as stream:
@@ -36,8 +38,11 @@ def _lines(channel_map: MapData, start: int, stop: int) -> Iterator[tuple[float,
     indices = np.repeat(table.indices[start:stop], counts, axis=0)
     frequencies = table.entries("spatial_frequencies", start, stop)
     columns = [
-        *indices.T,
-        *((indices.T + 0.5) * channel_map.cell_size),
+        indices[:, 0],
+        *(
+            np.where(indices[:, 1] == CLUSTER_ROW, "", values.astype(object))
+            for values in (indices[:, 1], *centres_of(indices, channel_map.cell_size).T)
+        ),
         np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], counts),
         table.entries("delays", start, stop),
         *np.degrees(path_angles(frequencies, channel_map.array)),

@@ -10,34 +10,37 @@ from ckmap.model import InputError, Recording
 from ckmap.model.checks import FloatArray, IntArray
 
 
-def read_blocks(
-    reader: RecordingReader, size: int, somewhere: FloatArray, needs_positions: bool
-) -> Iterator[tuple[Recording, FloatArray]]:
-    """Yield blocks of `size` slots, in which each bad slot is silent, and their positions.
+def read_blocks(reader: RecordingReader, size: int, somewhere: FloatArray | None) -> Iterator[Recording]:
+    """Yield blocks of `size` slots, in which each bad slot is silent.
 
     Args:
-        somewhere: the position that a recording gives a slot which has none.
-        needs_positions: whether such a slot is bad. Otherwise it is kept, and its position is NaN.
+        somewhere: for a method that needs positions. A slot without one is then bad, and is put here.
     """
-    positions = reader.positions
-    if not needs_positions:
-        is_unknown = np.isnan(positions)
-        unplaced = np.flatnonzero(is_unknown.reshape(reader.num_slots, -1).any(axis=1) & reader.is_stored)
-        reader.notes.add(reader.path, unplaced, "estimated without a position, which is missing or far off")
-        reader.positions = np.where(is_unknown, somewhere, positions)
+    is_unplaced = np.isnan(reader.positions).reshape(reader.num_slots, -1).any(axis=1)
+    is_wanted = np.ones(reader.num_slots, bool)
+    if somewhere is None:
+        reader.note_missing_positions("estimated")
+    else:
+        cause = "skipped, since this method needs a position, which is missing or far off"
+        reader.notes.add(reader.path, np.flatnonzero(is_unplaced & reader.is_stored), cause)
+        reader.positions = np.where(np.isnan(reader.positions), somewhere, reader.positions)
+        is_wanted[is_unplaced] = False
     any_sound = False
     for start in range(0, reader.num_slots, size):
         slots = np.arange(start, min(start + size, reader.num_slots))
-        kept, sound = reader.read_sound(slots)
+        kept, sound = reader.read_sound(slots[is_wanted[slots]])
         any_sound |= sound is not None
         if not any_sound and start + size >= reader.num_slots:
             raise InputError(f"no slot is left. {reader.notes.latest}")
-        block = sound if sound and len(kept) == len(slots) else _padded(reader, slots, kept, sound, somewhere)
-        yield block, block.positions if needs_positions else positions[slots]
+        yield sound if sound and len(kept) == len(slots) else _padded(reader, slots, kept, sound, somewhere)
 
 
 def _padded(
-    reader: RecordingReader, slots: IntArray, kept: IntArray, sound: Recording | None, somewhere: FloatArray
+    reader: RecordingReader,
+    slots: IntArray,
+    kept: IntArray,
+    sound: Recording | None,
+    somewhere: FloatArray | None,
 ) -> Recording:
     band, array = len(reader.subcarriers), reader.array
     symbols = () if reader.symbol_times is None else (len(reader.symbol_times),)
@@ -51,6 +54,7 @@ def _padded(
             signals[name] = np.full((len(slots), *values.shape[1:]), name == "pilots", values.dtype)
             signals[name][np.isin(slots, kept)] = values
     positions = reader.positions[slots]
-    positions[~reader.is_usable[slots]] = somewhere
+    if somewhere is not None:
+        positions[~reader.is_stored[slots]] = somewhere
     settings = {name: getattr(reader, name) for name in ("subcarrier_spacing", "subcarriers", "symbol_times")}
     return Recording(**signals, positions=positions, array=array, **settings)

@@ -16,14 +16,14 @@ def load_recording(
 ) -> Recording:
     """Read a recording from a .npz, HDF5 or MATLAB (v5, v7 or v7.3) file.
 
-    The file holds `received`, `pilots`, `positions`, `array_shape` and `subcarrier_spacing`, and
-    optionally `interferer_pilots`, `polarizations`, `element_spacing`, `subcarriers` and `channels`.
+    The file holds `received`, `pilots`, `array_shape` and `subcarrier_spacing`, and optionally
+    `positions`, `interferer_pilots`, `polarizations`, `element_spacing`, `subcarriers` and `channels`.
     With the axes of `Recording.from_grid`, and optionally `symbol_times`, it holds resource grids.
     Letter case and underscores in names do not matter. A setting given here overrides the file's.
 
     Args:
         path: the file. Its content tells the format.
-        skip_bad_slots: leave out, with a warning, the slots that hold NaN, have no position or were never
+        skip_bad_slots: leave out, with a warning, the slots whose signals hold NaN or were never
             written, as the commands do.
         variables: the file's names where they differ, as in {"received": "rxGrid"}, or "rx_re,rx_im" for
             two parts. None in place of a name ignores an optional variable.
@@ -48,6 +48,7 @@ def load_recording(
             _, recording = reader.read_sound(np.arange(reader.num_slots))
         else:
             recording = reader.read()
+        reader.note_missing_positions("kept")
     if recording is None:
         raise InputError(f"no slot is left. {reader.notes.latest}")
     reader.notes.warn()

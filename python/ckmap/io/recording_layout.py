@@ -97,7 +97,14 @@ class _Matcher:
             ports = matched["positions"].shape[1] if is_grid else 1
         # One position may serve all ports, but then only pilots with all four axes tell ports from slots.
         is_told = ports == 1 and (len(pilots.shape) >= 4 or "pilots" in self._orders)
-        matched["pilots"] = self._fit("pilots", pilots, **shared, **({} if is_told else {"port": [ports]}))
+        try:
+            matched["pilots"] = self._fit(
+                "pilots", pilots, **shared, **({} if is_told else {"port": [ports]})
+            )
+        except FileFormatError:
+            if positions is not None or not is_grid:
+                raise
+            matched["pilots"] = self._fit("pilots", pilots, **shared)  # the same ports in every slot
         ports = matched["pilots"].shape[1] if is_grid else 1
         limits.check_limit(ports, limits.MAX_PORTS, "pilots", "ports")
 

@@ -1,6 +1,7 @@
 """A recording's positions in metres, from its own variables or from a CSV file."""
 
 import os
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ckmap.io.geography import REACH, Origin, central_fix, local_metres
 from ckmap.io.positions_csv import read_positions_csv
 from ckmap.io.reading_options import DEGREES, ReadingOptions
 from ckmap.io.recording_variables import RecordingVariables
-from ckmap.model import FileFormatError, InputError
+from ckmap.model import CkmapWarning, FileFormatError, InputError
 from ckmap.model.checks import FloatArray
 from ckmap.model.plausibility import warn_if_degrees
 
@@ -51,12 +52,10 @@ class Track(NamedTuple):
 
 
 def positions_variable(found: RecordingVariables, options: ReadingOptions) -> Variable | None:
-    """Return the variable that holds the positions, or None if a CSV file or two variables do."""
+    """Return the variable that holds the positions, or None if a CSV file, two variables or none do."""
     if options.get("positions") is not None or "latitude" in (options.get("variables") or {}):
         return None
-    if found.optional("positions") is None and all(map(found.optional, DEGREES)):
-        return None
-    return found.required("positions")
+    return found.optional("positions")
 
 
 def read_track(
@@ -69,6 +68,9 @@ def read_track(
     elif (table := options.get("positions")) is not None:
         source = os.fspath(table)
         points, in_degrees = read_positions_csv(source, options.get("variables") or {})
+    elif not _has_degrees(found, options):
+        found.warn_of_unread_positions(shape)
+        return Track(np.full((*shape, 2), np.nan), False, source)
     else:
         columns = [found.container.read_complete(found.required(role)) for role in DEGREES]
         if columns[0].shape != columns[1].shape:
@@ -85,13 +87,23 @@ def read_track(
     points[~np.isfinite(points).all(axis=-1)] = np.nan
     if in_degrees:
         _check_degrees(points, source)
+    if np.isnan(points).all() and stored is None:
+        text = f"{source}: no slot has {'a latitude and a longitude' if in_degrees else 'coordinates'}"
+        warnings.warn(f"{text}, so all positions are unknown", CkmapWarning, stacklevel=1)
+        in_degrees = False
     return Track(np.ascontiguousarray(np.broadcast_to(points, (*shape, 2))), in_degrees, source)
+
+
+def _has_degrees(found: RecordingVariables, options: ReadingOptions) -> bool:
+    """Whether to read latitude and longitude. `positions` that are switched off switch them off too."""
+    names = options.get("variables") or {}
+    if any(names.get(role) for role in DEGREES):
+        return True
+    return bool(names.get("positions", True)) and all(map(found.optional, DEGREES))
 
 
 def _check_degrees(points: FloatArray, source: str) -> None:
     points[~points.any(axis=-1)] = np.nan  # loggers write zeros until they have a fix
-    if np.isnan(points).all():
-        raise InputError(f"{source}: no slot has a latitude and a longitude")
     wrong = (np.abs(points) > (90, 360)).any(axis=-1)
     if wrong.any():
         raise InputError(

@@ -101,14 +101,12 @@ class RecordingReader:
             is_stored[slots] = role not in _NEEDED
         return is_stored
 
-    @cached_property
-    def is_usable(self) -> NDArray[np.bool_]:
-        """[slot] whether it is stored and has a position. The others are noted."""
-        is_stored = self.is_stored
-        is_placed = np.isfinite(self.positions).reshape(self.num_slots, -1).all(axis=1)
-        cause = "skipped, since the position is missing, not finite or far from the origin"
-        self.notes.add(self.path, np.flatnonzero(is_stored & ~is_placed), cause)
-        return is_stored & is_placed
+    def note_missing_positions(self, verb: str) -> None:
+        """Note the stored slots that lack a position, if others have one. In a grid, that of any port."""
+        is_unknown = np.isnan(self.positions).reshape(self.num_slots, -1)
+        if not is_unknown.all():
+            cause = f"{verb} without a position, which is missing, not finite or far from the origin"
+            self.notes.add(self.path, np.flatnonzero(is_unknown.any(axis=1) & self.is_stored), cause)
 
     def read(self, slots: ArrayLike | slice = slice(None), *, channels: bool = True) -> Recording:
         """Return the slots that indices, a mask or a slice pick. `channels=False` skips the truth."""
@@ -127,7 +125,7 @@ class RecordingReader:
 
         A true channel that is not finite costs no slot, but reads as zeros.
         """
-        if not len(slots := slots[self.is_usable[slots]]):
+        if not len(slots := slots[self.is_stored[slots]]):
             return slots, None
         try:
             signals = self._signals(slots, channels)

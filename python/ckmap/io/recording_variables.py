@@ -1,5 +1,6 @@
 """Find the variable of a file that plays each role in a recording."""
 
+import math
 import warnings
 from typing import Any
 
@@ -11,6 +12,8 @@ from ckmap.io.containers.base import describe_link, folded
 from ckmap.io.containers.complex_parts import PART_NAMES, paired, part_names
 from ckmap.io.reading_options import AXES, SETTINGS, ReadingOptions
 from ckmap.model import AntennaArray, CkmapWarning, FileFormatError, InputError, checks
+
+_COORDINATES = ("lat", "lon", "latitude", "longitude")
 
 
 class RecordingVariables:
@@ -42,7 +45,7 @@ class RecordingVariables:
         variable = self.optional(role)
         if variable is None:
             remedy = f"Name its variable with the variables option (--variable {role}=NAME)"
-            if role in (*SETTINGS, "positions"):
+            if role in SETTINGS:
                 remedy += f", or supply it with the {role} option (--{role.replace('_', '-')})"
             links = [describe_link(link) for link in self.container.variables if link.dangling]
             raise self.container.error(f"{role} is missing. {links[0] if links else remedy}")
@@ -95,6 +98,23 @@ class RecordingVariables:
         for link in self.container.variables:
             if link.dangling and folded(link.name).rpartition("/")[2] not in switched_off:
                 self._warn(f"{describe_link(link)}. It is read as absent")
+
+    def warn_of_unread_positions(self, shape: tuple[int, ...]) -> None:
+        """A file need not have positions, but a variable of their size may be them under another name."""
+        if "positions" in self._renamed:
+            return
+        sizes = {count * axes for count in (shape[0], math.prod(shape)) for axes in (2, 3)}
+        ours = {folded(name) for name in (*AXES, *SETTINGS, *self._renamed.values()) if name}
+        for variable in self.container.variables:
+            leaf = folded(variable.name.removeprefix(variable.group))
+            fits = variable.size in sizes and (shape[0] in variable.shape or shape[0] == 1)
+            if variable.is_real and (fits or leaf in _COORDINATES) and leaf not in ours:
+                self._warn(
+                    f"there are no positions, but there is {variable}. If it holds them, name it with the "
+                    "variables option (--variable positions=NAME, or latitude=NAME and longitude=NAME). "
+                    "To say that there are none, give --variable positions="
+                )
+                return
 
     def _find(self, name: str, role: str) -> Variable | None:
         named = role in self._renamed

@@ -32,7 +32,6 @@ class _Survey(NamedTuple):
 
     positions: FloatArray
     is_stored: NDArray[np.bool_]
-    is_usable: NDArray[np.bool_]
 
 
 class RecordingFiles:
@@ -47,7 +46,7 @@ class RecordingFiles:
 
     Attributes:
         array, subcarrier_spacing, subcarriers, symbol_times: the same in every file.
-        positions: [slot, 2] metres, or [slot, port, 2] for grids. Slots that have no position or were never
+        positions: [slot, 2] metres, or [slot, port, 2] for grids, NaN where unknown. Slots that were never
             written are left out, and get no number.
         origin: (latitude, longitude) of the position (0, 0), or None.
         notes: the slots that were found wanting so far.
@@ -108,15 +107,17 @@ class RecordingFiles:
                 is_stored, track = reader.is_stored, reader.track()
                 _check_same_carrier(reader, self._readers[0])
                 # Metres in an earlier file refer to an origin that only the user knows.
-                if track.in_degrees and self.origin is None and new_site and number == 0:
+                if track.in_degrees and self.origin is None and new_site:
                     self.origin = central_fix(track.points)
                 reader.positions = track.metres(self.origin)
-                self._surveys.append(_Survey(reader.positions, is_stored, reader.is_usable))
+                reader.note_missing_positions("used")
+                new_site = new_site and bool(np.isnan(reader.positions).all())
+                self._surveys.append(_Survey(reader.positions, is_stored))
         self._starts = np.cumsum([0, *(len(survey.positions) for survey in self._surveys)])
-        self._usable = np.flatnonzero(np.concatenate([survey.is_usable for survey in self._surveys]))
+        self._usable = np.flatnonzero(np.concatenate([survey.is_stored for survey in self._surveys]))
         if not len(self._usable):
             raise InputError(f"no slot is left. {self.notes.latest}")
-        self.positions = np.concatenate([survey.positions[survey.is_usable] for survey in self._surveys])
+        self.positions = np.concatenate([survey.positions[survey.is_stored] for survey in self._surveys])
         if self.origin is None and all((s.positions == s.positions[:1]).all() for s in self._surveys):
             warn_if_degrees(self.positions)  # a file for each place shows no movement on its own
 
@@ -139,7 +140,7 @@ class RecordingFiles:
             with naming_file(container.path):
                 reader = RecordingReader(Container(container.path, variables), options, self.notes)
             if number < len(self._surveys):
-                reader.positions, reader.is_stored, reader.is_usable = self._surveys[number]
+                reader.positions, reader.is_stored = self._surveys[number]
             yield reader
 
     def _spooled_part(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ckmap.model import limits
 from ckmap.model.checks import FloatArray, IntArray
-from ckmap.model.errors import InputError
+from ckmap.model.errors import InputError, UnmappedPositionError
 
 CellIndex = tuple[int, int]
 
@@ -27,6 +27,25 @@ def cell_indices_of(positions: FloatArray, cell_size: float) -> IntArray:
             f"for a cell_size of {cell_size:g} m, got {farthest:.3g}"
         )
     return np.floor(positions / cell_size).astype(np.int64)
+
+
+def centres_of(indices: IntArray, cell_size: float) -> FloatArray:
+    """Return the [..., 2] centres in metres of cells with [..., 2] indices. A cluster's is NaN."""
+    return np.where(indices[..., 1:] == CLUSTER_ROW, np.nan, (indices + 0.5) * cell_size)
+
+
+def name_of(index: CellIndex) -> str:
+    """Return what messages call a cell."""
+    return f"cluster {index[0]}" if index[1] == CLUSTER_ROW else f"cell ({index[0]}, {index[1]})"
+
+
+def check_has_places(indices: IntArray, name: str) -> None:
+    """Explain why a look-up by position must fail among cells with these [cell, 2] indices, if it must."""
+    if len(indices) and (indices[:, 1] == CLUSTER_ROW).all():
+        raise UnmappedPositionError(
+            f"{name}: the map was learned without positions, so it has clusters of like slots and no places. "
+            "The default estimator needs none; for this call, build or update the map with positions"
+        )
 
 
 class CellLookup:

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ckmap.model import checks, limits
 from ckmap.model.accuracy import aligned, energy, unexplained_energy
 from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell import Cell
 from ckmap.model.cell_table import CellTable
-from ckmap.model.checks import IntArray
+from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.errors import InputError, UnmappedPositionError
-from ckmap.model.grid import CellIndex, cell_indices_of
+from ckmap.model.grid import CLUSTER_ROW, CellIndex, cell_indices_of, check_has_places
+from ckmap.model.kmeans import by_label
 from ckmap.model.paths import Paths
 from ckmap.model.recording import as_signal
 
 Cells = Mapping[CellIndex, Cell] | Iterable[tuple[CellIndex, Cell]]
+Map = TypeVar("Map", bound="MapData")
 
 _BEST_ACCURACY = 1e-30  # rounding in double precision, and a finite figure for an exact fit
 
@@ -88,9 +90,16 @@ class MapData:
     def merged(self, newer: MapData) -> Self:
         """Return a map with the cells of `newer`, its method and pilot pattern, and this map's other cells.
 
-        Cells that this map holds keep their rows.
+        Cells that this map holds keep their rows. The clusters of `newer` are numbered on from this map's.
         """
         checks.check_type(newer, "newer", MapData)
+        indices = newer.cell_indices.copy()
+        indices[~newer.has_place, 0] += next_cluster(self)
+        return self._replaced(
+            newer, CellTable(newer._table.columns | {"indices": indices}, newer._table.offsets)
+        )
+
+    def _replaced(self, newer: MapData, cells: CellTable) -> Self:
         for name in ("cell_size", "array", "subcarrier_spacing"):
             expected, got = getattr(self, name), getattr(newer, name)
             if got != expected:
@@ -98,7 +107,7 @@ class MapData:
         if self.origin and newer.origin and newer.origin != self.origin:
             raise InputError(f"origin: expected the map's {self.origin!r}, got {newer.origin!r}")
         return type(self)(
-            self._table.merged(newer._table),
+            self._table.merged(cells),
             cell_size=self.cell_size,
             array=self.array,
             subcarrier_spacing=self.subcarrier_spacing,
@@ -113,7 +122,7 @@ class MapData:
         return len(self._table)
 
     def __repr__(self) -> str:
-        return f"<ChannelMap: {len(self)} cells of {self.cell_size:g} m, {self.array}, {self.method!r}>"
+        return f"<ChannelMap: {census_of(self)}, {self.array}, {self.method!r}>"
 
     @property
     def origin(self) -> tuple[float, float] | None:
@@ -128,6 +137,14 @@ class MapData:
     def cell_indices(self) -> IntArray:
         """[row, 2] grid indices (ix, iy) of the cells."""
         return self._table.indices
+
+    @property
+    def has_place(self) -> NDArray[np.bool_]:
+        """[row] whether it is a cell of the grid, or else a cluster of slots that had no position.
+
+        A cluster's `cell_indices` are its number and 2**52.
+        """
+        return np.asarray(self._table.indices[:, 1] != CLUSTER_ROW)
 
     def row_of(self, index: CellIndex) -> int:
         """Return the row of the cell (ix, iy), or -1 if the map does not hold it."""
@@ -151,40 +168,58 @@ class MapData:
         return self._table.paths(self._single_row(position), self.array)
 
     def accuracy_db(
-        self, channels: ArrayLike, positions: ArrayLike, *, subcarriers: ArrayLike | None = None
+        self, channels: ArrayLike, positions: ArrayLike | None = None, *, subcarriers: ArrayLike | None = None
     ) -> float:
         """Return the CKM accuracy of the paper's Definition 1 in dB. Lower is better.
 
         It is the energy that the best gains on each cell's paths leave unexplained, over the energy
         of the channels, both summed over all slots. In a `synchronized` map each slot also takes its best
-        timing offset.
+        timing offset. A slot without a position is scored on the cell that suits it best, and so is every
+        slot if the map has only clusters.
 
         Args:
             channels: [slot, subcarrier, antenna] true channels.
-            positions: [slot, 2 or 3] metres, all inside the map.
+            positions: [slot, 2 or 3] metres, all inside the map. None or NaN where unknown.
             subcarriers: the indices that `channels` is given on. By default the map's.
         """
         truth = as_signal(channels, "channels", self.array)
         indices = (
             self.subcarriers if subcarriers is None else checks.as_subcarriers(subcarriers, "subcarriers")
         )
-        rows = self._mapped_rows(positions, "positions")
-        if truth.shape[:2] != (len(rows), len(indices)):
+        points = np.full((len(truth), 2), np.nan)
+        if positions is not None:
+            points = checks.as_positions(positions, "positions", optional=True)
+        if truth.shape[:2] != (len(points), len(indices)):
             raise InputError(
-                f"channels: expected {len(rows)} slots to match positions and {len(indices)} subcarriers, "
+                f"channels: expected {len(points)} slots to match positions and {len(indices)} subcarriers, "
                 f"got shape {truth.shape}"
             )
-        order = np.argsort(rows, kind="stable")
+        is_placed = ~np.isnan(points[:, 0]) & (self.has_place.any() or not len(self))
+        placed, unplaced = np.flatnonzero(is_placed), np.flatnonzero(~is_placed)
+        rows = self._mapped_rows(points[placed], "positions")
         residual = total = 0.0
-        for slots in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
-            paths, cell_truth = self._table.paths(rows[slots[0]], self.array), truth[slots]
-            if self.synchronized:
-                cell_truth = aligned(paths, cell_truth, indices, self.subcarrier_spacing)
-            residual += unexplained_energy(paths, cell_truth, indices, self.subcarrier_spacing)
+        for row, slots in by_label(placed, rows):
+            cell_truth = truth[slots]
+            residual += self._unexplained(row, cell_truth, indices)
             total += energy(cell_truth)
+        if len(unplaced):
+            for slot, candidates in zip(unplaced, self._likely_rows(truth[unplaced], indices), strict=True):
+                energies = (self._unexplained(row, truth[[slot]], indices) for row in candidates)
+                residual += min(energies, default=energy(truth[slot]))
+                total += energy(truth[slot])
         if not 0 < total < math.inf:
             raise InputError(f"channels: expected a finite energy above zero to normalise by, got {total}")
         return 10 * math.log10(max(residual / total, _BEST_ACCURACY))
+
+    def _unexplained(self, row: int, channels: ComplexArray, subcarriers: IntArray) -> float:
+        paths = self._table.paths(row, self.array)
+        if self.synchronized:
+            channels = aligned(paths, channels, subcarriers, self.subcarrier_spacing)
+        return unexplained_energy(paths, channels, subcarriers, self.subcarrier_spacing)
+
+    def _likely_rows(self, channels: ComplexArray, subcarriers: IntArray) -> IntArray:
+        """The [slot, candidate] cells to try. `ChannelMap`, which has the kernels, makes the list short."""
+        return np.broadcast_to(np.arange(len(self)), (len(channels), len(self)))
 
     def _single_row(self, position: ArrayLike) -> int:
         rows = self._mapped_rows(position, "position")
@@ -197,6 +232,7 @@ class MapData:
         indices = cell_indices_of(points, self.cell_size)
         rows = self._table.lookup.rows_of(indices)
         if rows.min(initial=0) < 0:
+            check_has_places(self.cell_indices, name)
             slot = np.argmin(rows)
             raise UnmappedPositionError(
                 f"{name}: {tuple(points[slot].tolist())} m is outside the map: its cell "
@@ -208,6 +244,38 @@ class MapData:
 def table_of(channel_map: MapData) -> CellTable:
     """Return a map's flat arrays, for the parts of ckmap that pass over all of its cells."""
     return channel_map._table
+
+
+def refreshed(channel_map: Map, rebuilt: MapData) -> Map:
+    """Return the map with the cells and clusters of an update in place of its own."""
+    return channel_map._replaced(rebuilt, rebuilt._table)
+
+
+def chosen_row(channel_map: MapData, position: ArrayLike | None, cluster: int | None) -> int | None:
+    """Return the row of the cell at a position or of the cluster with a number, or None given neither."""
+    if cluster is None:
+        return None if position is None else channel_map._single_row(position)
+    if position is not None:
+        raise InputError("cluster: expected either it or a position, got both")
+    row = channel_map.row_of((checks.bounded_int(cluster, "cluster", 0), CLUSTER_ROW))
+    if row < 0:
+        raise InputError(f"cluster: there is no number {cluster} among the map's {census_of(channel_map)}")
+    return row
+
+
+def next_cluster(channel_map: MapData) -> int:
+    """Return the number after those of the map's clusters."""
+    return int(channel_map.cell_indices[~channel_map.has_place, 0].max(initial=-1)) + 1
+
+
+def census_of(channel_map: MapData) -> str:
+    """Say how many cells and clusters the map has."""
+    clusters = np.count_nonzero(~channel_map.has_place)
+    cells = f"{len(channel_map) - clusters:,} cells of {channel_map.cell_size:g} m"
+    if not clusters:
+        return cells
+    others = f"{clusters:,} cluster(s) without a place"
+    return f"{cells} and {others}" if clusters < len(channel_map) else others
 
 
 def _checked(cells: Cells, array: AntennaArray) -> Iterator[tuple[CellIndex, Cell]]:

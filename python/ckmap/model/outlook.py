@@ -11,7 +11,7 @@ from ckmap.model.antenna_array import AntennaArray
 from ckmap.model.cell_table import CellTable
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 from ckmap.model.errors import InputError, UnmappedPositionError
-from ckmap.model.grid import cell_indices_of
+from ckmap.model.grid import cell_indices_of, check_has_places
 
 _REACH = 3.5  # standard deviations
 _MOST_CELLS = 1024  # a wider area is sampled
@@ -75,6 +75,7 @@ def _weighted_rows(
     width = math.hypot(float(errors), cell_size / 2)
     rows = table.lookup.rows_within(x, y, _REACH * width, cell_size)
     if not len(rows):
+        check_has_places(table.indices, "position")
         raise UnmappedPositionError(
             f"position: no cell of the map is within {_REACH * width:.3g} m of {x, y}"
         )

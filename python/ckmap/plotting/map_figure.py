@@ -9,53 +9,90 @@ from numpy.typing import ArrayLike
 
 from ckmap.model import InputError, MapData, Paths, checks
 from ckmap.model.checks import FloatArray
-from ckmap.model.map_data import table_of
+from ckmap.model.grid import centres_of, name_of
+from ckmap.model.map_data import census_of, chosen_row, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PIXELS = 250  # along the site's longer side. Larger sites average several cells in a pixel.
+_MOST_CLUSTERS = 5000
 _POWER_RANGE_DB = 30.0
 
 
-def map_figure(channel_map: MapData, position: ArrayLike | None = None) -> Figure:
-    """Draw the site and the paths of the cell at `position`, by default the cell with the most slots."""
+def map_figure(
+    channel_map: MapData, position: ArrayLike | None = None, *, cluster: int | None = None
+) -> Figure:
+    """Draw the site and the paths of the cell at `position`, or of the `cluster` with that number.
+
+    By default it is the cell with the most slots. Clusters have no place, and are drawn by where their
+    strongest paths come from.
+    """
     from matplotlib.figure import Figure
 
     checks.check_type(channel_map, "channel_map", MapData)
     if not len(channel_map):
         raise InputError("channel_map: expected at least one cell to draw, got an empty map")
-    if position is None:
-        table = table_of(channel_map)
-        has_paths = np.diff(table.offsets["paths"]) > 0
-        row = int(np.argmax(table.columns["num_slots"][:] * has_paths))
-        paths = channel_map.cell(row).paths
-    else:
-        paths = channel_map.paths_at(position)
-        row = int(channel_map.rows_at(position)[0])
-    x, y = (channel_map.cell_indices[row] + 0.5) * channel_map.cell_size
+    table, has_place = table_of(channel_map), channel_map.has_place
+    if (row := chosen_row(channel_map, position, cluster)) is None:
+        slots = table.columns["num_slots"][:] * (np.diff(table.offsets["paths"]) > 0)
+        row = int(np.argmax(np.where(has_place == has_place.any(), slots, -1)))
+    paths, index = channel_map.cell(row).paths, channel_map.cell_indices[row]
 
     figure = Figure(figsize=(12, 5.5), dpi=120, layout="constrained")
     site, profile = np.ravel(np.asarray(figure.subfigures(1, 2)))
     site_axes = site.subplots()
-    _draw_site(site_axes, channel_map)
+    if has_place[row]:
+        _draw_site(site_axes, channel_map)
+        x, y = centres_of(index, channel_map.cell_size)
+        name = f"Cell at ({x:.10g}, {y:.10g}) m"
+    else:
+        _draw_clusters(site_axes, channel_map)
+        (x, y), name = _strongest(paths), name_of(index).capitalize()
+    site_axes.set_title(census_of(channel_map))
     site_axes.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor="red", markeredgewidth=2)
     azimuth_axes, elevation_axes = profile.subplots(2, sharex=True)
-    azimuth_axes.set_title(f"Cell at ({x:.10g}, {y:.10g}) m, circled: {len(paths)} paths")
+    azimuth_axes.set_title(f"{name}, circled: {len(paths)} paths")
     _draw_paths(azimuth_axes, elevation_axes, paths)
     return figure
 
 
-def _draw_site(axes: Axes, channel_map: MapData) -> None:
+def _colour_values(channel_map: MapData) -> tuple[FloatArray, str]:
     table = table_of(channel_map)
-    values, label = table.columns["expected_accuracy_db"][:], "expected accuracy (dB), lower is better"
+    values = table.columns["expected_accuracy_db"][:]
     if np.isnan(values).all():  # the paper's builders do not estimate it
-        values, label = np.diff(table.offsets["paths"]), "paths in the cell"
+        return np.diff(table.offsets["paths"]).astype(float), "paths in the cell"
+    return values, "expected accuracy (dB), lower is better"
 
-    corner = table.indices.min(axis=0)
-    cells_per_pixel = int(np.ptp(table.indices, axis=0).max()) // _MOST_PIXELS + 1
-    columns, rows = ((table.indices - corner) // cells_per_pixel).T
+
+def _draw_clusters(axes: Axes, channel_map: MapData) -> None:
+    rows = np.flatnonzero(~channel_map.has_place)
+    rows = rows[:: len(rows) // _MOST_CLUSTERS + 1]
+    table, (values, label) = table_of(channel_map), _colour_values(channel_map)
+    azimuths, delays = np.transpose(
+        [_strongest(table.paths(row, channel_map.array)) for row in rows.tolist()]
+    )
+    points = axes.scatter(azimuths, delays, c=values[rows], cmap="viridis")
+    axes.figure.colorbar(points, ax=axes, label=label, shrink=0.7)
+    axes.set(xlabel="azimuth of the strongest path (degrees)", ylabel="its delay (ns)")
+    axes.grid(alpha=0.3)
+
+
+def _strongest(paths: Paths) -> tuple[float, float]:
+    """The azimuth in degrees and the delay in nanoseconds of the strongest path."""
+    if not len(paths):
+        return np.nan, np.nan
+    best = np.argmax(paths.powers)
+    return float(np.degrees(paths.azimuths[best])), float(paths.delays[best] * 1e9)
+
+
+def _draw_site(axes: Axes, channel_map: MapData) -> None:
+    values, label = _colour_values(channel_map)
+    indices, values = channel_map.cell_indices[channel_map.has_place], values[channel_map.has_place]
+    corner = indices.min(axis=0)
+    cells_per_pixel = int(np.ptp(indices, axis=0).max()) // _MOST_PIXELS + 1
+    columns, rows = ((indices - corner) // cells_per_pixel).T
     shape = (rows.max() + 1, columns.max() + 1)
     known = ~np.isnan(values)
     visits, counts, sums = np.zeros((3, *shape))
@@ -77,7 +114,7 @@ def _draw_site(axes: Axes, channel_map: MapData) -> None:
     axes.set_ylim(bottom + (height - side) / 2, bottom + (height + side) / 2)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=5)
-    axes.set(xlabel="x (m)", ylabel="y (m)", title=f"{len(table):,} cells of {channel_map.cell_size:g} m")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
 
 
 def _draw_paths(azimuth_axes: Axes, elevation_axes: Axes, paths: Paths) -> None:
