@@ -10,6 +10,9 @@ ckmap_precompile_headers(ckmap)
 target_include_directories(ckmap INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
 # No public header includes Eigen, so the installed library does not depend on it.
 target_link_libraries(ckmap PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
+# As a plain flag, so that the installed package needs no other.
+find_package(Threads REQUIRED)
+target_link_libraries(ckmap PRIVATE ${CMAKE_THREAD_LIBS_INIT})
 if(BUILD_SHARED_LIBS AND CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF")
   target_link_options(ckmap PRIVATE "LINKER:--version-script=${CMAKE_CURRENT_LIST_DIR}/exports.map")
 endif()

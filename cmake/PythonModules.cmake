@@ -3,6 +3,7 @@
 
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 include(${CMAKE_CURRENT_LIST_DIR}/InstructionSets.cmake)
 
 # The bindings only check shapes and call, so they are compiled once, for the baseline and lightly optimised.
@@ -27,7 +28,7 @@ foreach(instruction_set IN LISTS chosen_sets)
   target_compile_definitions(${module} PRIVATE CKMAP_ENTRY_POINT=PyInit_${module})
   # The headers of an imported target are system headers, so Eigen's own warnings stay quiet. The bindings are
   # linked last, so that of an inline function that both have, the kernels' faster copy is kept.
-  target_link_libraries(${module} PRIVATE Eigen3::Eigen $<TARGET_OBJECTS:bindings>)
+  target_link_libraries(${module} PRIVATE Eigen3::Eigen Threads::Threads $<TARGET_OBJECTS:bindings>)
   add_dependencies(${module} bindings)
   install(TARGETS ${module} LIBRARY DESTINATION ckmap/kernels)
 endforeach()

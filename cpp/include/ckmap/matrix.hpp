@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <complex>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 namespace ckmap {
@@ -25,12 +26,18 @@ class Matrix {
 
   Matrix() = default;
   Matrix(int rows, int cols) { reset(rows, cols); }
+  Matrix(const Matrix& other) { *this = other; }
+  Matrix(Matrix&& other) noexcept { *this = std::move(other); }
+  Matrix& operator=(const Matrix& other);
+  /// Leaves the other without rows.
+  Matrix& operator=(Matrix&& other) noexcept {
+    values_ = std::exchange(other.values_, {});
+    rows_ = std::exchange(other.rows_, 0), cols_ = other.cols_, padded_cols_ = other.padded_cols_;
+    return *this;
+  }
 
   /// Takes a new shape, filled with zeros. Storage is reused.
-  void reset(int rows, int cols) {
-    reshape(rows, cols);
-    std::fill_n(values_.begin(), rows * row_stride(), 0.0f);
-  }
+  void reset(int rows, int cols);
 
   /// Takes a new shape. The caller must then write every entry, padding included.
   void reshape(int rows, int cols) {

@@ -2,12 +2,9 @@
 #pragma once
 
 #include "linalg/linalg.hpp"
+#include "linalg/pieces.hpp"
 
 namespace ckmap {
-
-struct Range {
-  int begin, end;
-};
 
 enum class Update { assign, add, subtract };
 

@@ -1,5 +1,8 @@
+#include <functional>
+
 #include "linalg/lanes.hpp"
 #include "linalg/linalg.hpp"
+#include "linalg/pieces.hpp"
 
 namespace ckmap {
 namespace {
@@ -9,12 +12,34 @@ using namespace simd;
 // target(i, :) = operation(i)(column), one vector at a time.
 template <class RowOperation>
 EIGEN_ALWAYS_INLINE void fill_rows(Matrix& target, RowOperation operation) {
-  const int rows = target.rows(), cols = target.padded_cols();
-  for (int i = 0; i < rows; ++i) {
-    const auto out = row(target, i);
-    const auto value = operation(i);
-    for (int col = 0; col < cols; col += kLanes) out.put(col, value(col));
-  }
+  for_each_piece(Pieces(target), [&](Range rows) {
+    const int cols = target.padded_cols();
+    for (int i = rows.begin; i < rows.end; ++i) {
+      const auto out = row(target, i);
+      const auto value = operation(i);
+      for (int col = 0; col < cols; col += kLanes) out.put(col, value(col));
+    }
+  });
+}
+
+// The row of sums down the columns of term(i, column), in strips of rows that stay in the first-level cache.
+template <class Term>
+Matrix column_sums(const Matrix& shape, Term term) {
+  constexpr int kStrip = 16;
+  const auto of_piece = [&](Range rows) {
+    Matrix sums(1, shape.cols());
+    const auto out = row(sums, 0);
+    for (int first = rows.begin; first < rows.end; first += kStrip) {
+      for (int col = 0, end = std::min(first + kStrip, rows.end); col < shape.cols(); col += kLanes) {
+        Lanes total;
+        for (int i = first; i < end; ++i) total = total + term(i, col);
+        out.put(col, out[col] + total);
+      }
+    }
+    return sums;
+  };
+  return sum_of_pieces(shape.rows(), shape.row_stride(), of_piece,
+                       [](const Matrix& part, Matrix& total) { add_scaled(part, 1, total); });
 }
 
 void transpose(const Matrix& source, Matrix& target) {
@@ -47,35 +72,11 @@ float row_energy(const Matrix& matrix, int i) {
 
 }  // namespace
 
-void Matrix::load(const Complex* source, int rows, int cols, float factor) {
-  cols % kPadding ? reset(rows, cols) : reshape(rows, cols);
-  for (int i = 0; i < rows; ++i) {
-    const float* __restrict in = reinterpret_cast<const float*>(source + std::ptrdiff_t{i} * cols);
-    float* __restrict re = real(i), * __restrict im = imag(i);
-    for (int j = 0; j < cols; ++j) {
-      re[j] = factor * in[2 * j];
-      im[j] = factor * in[2 * j + 1];
-    }
-  }
-}
-
-void Matrix::store(Complex* target, float factor) const {
-  for (int i = 0; i < rows_; ++i) {
-    float* __restrict out = reinterpret_cast<float*>(target + std::ptrdiff_t{i} * cols_);
-    const float* __restrict re = real(i), * __restrict im = imag(i);
-    for (int j = 0; j < cols_; ++j) {
-      out[2 * j] = factor * re[j];
-      out[2 * j + 1] = factor * im[j];
-    }
-  }
-}
-
 Matrix& assign(Factor source, Matrix& target) {
   if (source.is_transposed) {
     transpose(source.matrix, target);
   } else {
-    target.reshape(source.rows(), source.cols());
-    std::copy_n(source.matrix.real(0), target.rows() * target.row_stride(), target.real(0));
+    target = source.matrix;
   }
   if (source.is_conjugated) conjugate(target);
   return target;
@@ -135,12 +136,7 @@ void scale_columns(const Matrix& source, const Matrix& factors, Matrix& target) 
 }
 
 void column_dots(const Matrix& left, const Matrix& right, Matrix& dots) {
-  dots.reset(1, left.cols());
-  for (int col = 0; col < left.cols(); col += kLanes) {
-    Lanes total;
-    for (int i = 0; i < left.rows(); ++i) total = total + conj(row(left, i)[col]) * row(right, i)[col];
-    row(dots, 0).put(col, total);
-  }
+  dots = column_sums(left, [&](int i, int col) { return conj(row(left, i)[col]) * row(right, i)[col]; });
 }
 
 void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots) {
@@ -157,34 +153,39 @@ void row_dots(const Matrix& matrix, const Matrix& vector, Matrix& dots) {
 double inner_product(const Matrix& left, const Matrix& right) {
   // Short single-precision sums, added up in double precision.
   constexpr std::ptrdiff_t kRun = 1024;
-  const std::ptrdiff_t size = left.rows() * left.row_stride();
-  double total = 0;
-  for (std::ptrdiff_t begin = 0; begin < size; begin += kRun) {
-    const auto run = [&](const Matrix& matrix) {
-      return Eigen::Map<const Eigen::VectorXf>(matrix.real(0) + begin, std::min(kRun, size - begin));
-    };
-    total += run(left).dot(run(right));
-  }
-  return total;
+  const auto of_piece = [&](Range rows) {
+    const std::ptrdiff_t end = rows.end * left.row_stride();
+    double total = 0;
+    for (std::ptrdiff_t begin = rows.begin * left.row_stride(); begin < end; begin += kRun) {
+      const auto run = [&](const Matrix& matrix) {
+        return Eigen::Map<const Eigen::VectorXf>(matrix.real(0) + begin, std::min(kRun, end - begin));
+      };
+      total += run(left).dot(run(right));
+    }
+    return total;
+  };
+  return sum_of_pieces(left.rows(), left.row_stride(), of_piece,
+                       [](double part, double& total) { total += part; });
 }
 
 void row_energies(const Matrix& matrix, std::vector<float>& energies) {
   energies.resize(matrix.rows());
-  for (int i = 0; i < matrix.rows(); ++i) energies[i] = row_energy(matrix, i);
+  for_each_piece(Pieces(matrix), [&](Range rows) {
+    for (int i = rows.begin; i < rows.end; ++i) energies[i] = row_energy(matrix, i);
+  });
 }
 
 void column_energies(const Matrix& matrix, std::vector<float>& energies) {
-  energies.resize(matrix.padded_cols());
-  for (int col = 0; col < matrix.cols(); col += kLanes) {
-    Packet total = splat(0);
-    for (int i = 0; i < matrix.rows(); ++i) total = padd(total, norm(row(matrix, i)[col]));
-    store(energies.data() + col, total);
-  }
+  const Matrix sums = column_sums(matrix, [&](int i, int col) {
+    const Lanes entries = row(matrix, i)[col];
+    return Lanes{pmul(entries.re, entries.re), pmul(entries.im, entries.im)};
+  });
   energies.resize(matrix.cols());
+  std::transform(sums.real(0), sums.real(0) + sums.cols(), sums.imag(0), energies.begin(), std::plus());
 }
 
 void copy_columns(const Matrix& source, int first, int count, Matrix& target) {
-  target.reset(source.rows(), count);
+  count % Matrix::kPadding ? target.reset(source.rows(), count) : target.reshape(source.rows(), count);
   for (int i = 0; i < source.rows(); ++i) {
     copy_floats(source.real(i) + first, count, target.real(i));
     copy_floats(source.imag(i) + first, count, target.imag(i));

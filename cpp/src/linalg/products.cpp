@@ -6,31 +6,56 @@ namespace {
 // Calls `part` for slices of a long sum and of a wide right factor, each of which stays in the first-level
 // cache while all rows of the left factor pass.
 template <class Part>
-void in_slices(const Matrix& right, Update update, Part part) {
+void in_slices(const Matrix& right, Range inner, Update update, Part part) {
   constexpr int kWidth = 64, kEntries = 3072;
   for (int col = 0; col < right.padded_cols(); col += kWidth) {
     const Range cols{col, std::min(col + kWidth, right.padded_cols())};
-    const int slices = std::max((right.rows() * (cols.end - col) + kEntries - 1) / kEntries, 1);
-    const int depth = (right.rows() + slices - 1) / slices;
-    for (int slice = 0; slice < slices; ++slice)
-      part(Range{slice * depth, std::min((slice + 1) * depth, right.rows())}, cols,
+    const int slices = std::max((inner.size() * (cols.end - col) + kEntries - 1) / kEntries, 1);
+    const int depth = (inner.size() + slices - 1) / slices;
+    for (int slice = 0, first = inner.begin; slice < slices; ++slice, first += depth)
+      part(Range{first, std::min(first + depth, inner.end)}, cols,
            slice > 0 && update == Update::assign ? Update::add : update);
   }
 }
 
+// Updates the target by part(inner, target, update) over all rows of `right`, a long sum in pieces.
+template <class Part>
+void long_sum(const Matrix& right, Matrix& target, Update update, Part part) {
+  if (Pieces(right).count() < kMostPartialSums) return part(Range{0, right.rows()}, target, update);
+  const auto of_piece = [&](Range inner) {
+    Matrix sum(target.rows(), target.cols());
+    part(inner, sum, Update::assign);
+    return sum;
+  };
+  Matrix sum = sum_of_pieces(right.rows(), right.row_stride(), of_piece,
+                             [](const Matrix& term, Matrix& total) { add_scaled(term, 1, total); });
+  if (update == Update::assign)
+    target = std::move(sum);
+  else
+    add_scaled(sum, update == Update::add ? 1 : -1, target);
+}
+
 void whole_product(Factor left, const Matrix& right, Matrix& target, Update update) {
-  in_slices(right, update, [&](Range inner, Range cols, Update how) {
-    block_product(left, right, target, {0, left.rows()}, inner, cols, how);
-  });
+  const auto part = [&](Range rows, Range inner, Matrix& out, Update how) {
+    in_slices(right, inner, how, [&](Range slice, Range cols, Update now) {
+      block_product(left, right, out, rows, slice, cols, now);
+    });
+  };
+  if (left.rows() < right.rows())
+    return long_sum(right, target, update,
+                    [&](Range inner, Matrix& out, Update how) { part({0, left.rows()}, inner, out, how); });
+  for_each_piece(Pieces(target), [&](Range rows) { part(rows, {0, right.rows()}, target, update); });
 }
 
 void upper_product(const Matrix& vectors, Matrix& target, Update update) {
   constexpr int kStep = 2 * kTileRows;
-  in_slices(vectors, update, [&](Range inner, Range cols, Update how) {
-    const int end = std::min(cols.end, vectors.cols());
-    for (int i = 0; i < end; i += kStep)
-      block_product(adjoint(vectors), vectors, target, {i, std::min(i + kStep, end)}, inner,
-                    {std::max(i, cols.begin), end}, how);
+  long_sum(vectors, target, update, [&](Range inner, Matrix& out, Update how) {
+    in_slices(vectors, inner, how, [&](Range slice, Range cols, Update now) {
+      const int end = std::min(cols.end, vectors.cols());
+      for (int i = 0; i < end; i += kStep)
+        block_product(adjoint(vectors), vectors, out, {i, std::min(i + kStep, end)}, slice,
+                      {std::max(i, cols.begin), end}, now);
+    });
   });
 }
 

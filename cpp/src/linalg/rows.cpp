@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "linalg/lanes.hpp"
+#include "linalg/pieces.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap {
@@ -71,27 +72,31 @@ void multiply_row(const Matrix& source, int i, Matrix& target, int j) {
 Matrix sums_of_rows(std::span<const Complex> factors, const Matrix& source, std::span<const int> starts) {
   Matrix sums;
   sums.reshape(static_cast<int>(starts.size()) - 1, source.cols());
-  const int cols = sums.padded_cols();
-  for (int n = 0; n < sums.rows(); ++n) {
-    const auto out = row(sums, n);
-    const int first = starts[n], end = starts[n + 1];
-    if (first == end) {
-      std::fill_n(out.re, 2 * cols, 0.0f);
-      continue;
+  for_each_piece(Pieces(sums), [&](Range rows) {
+    const int cols = sums.padded_cols();
+    for (int n = rows.begin; n < rows.end; ++n) {
+      const auto out = row(sums, n);
+      const int first = starts[n], end = starts[n + 1];
+      if (first == end) {
+        std::fill_n(out.re, 2 * cols, 0.0f);
+        continue;
+      }
+      const Lanes by = splat(factors[first]);
+      const auto in = row(source, first);
+      for (int col = 0; col < cols; col += kLanes) out.put(col, by * in[col]);
+      for (int i = first + 1; i < end; ++i)
+        if (factors[i] != 0.0f) add_planes(factors[i], row(source, i), out, cols);
     }
-    const Lanes by = splat(factors[first]);
-    const auto in = row(source, first);
-    for (int col = 0; col < cols; col += kLanes) out.put(col, by * in[col]);
-    for (int i = first + 1; i < end; ++i)
-      if (factors[i] != 0.0f) add_planes(factors[i], row(source, i), out, cols);
-  }
+  });
   return sums;
 }
 
 void gather_rows(std::span<const Complex> factors, const Matrix& source, std::span<const int> places,
                  Matrix& target) {
-  for (int i = 0; i < target.rows(); ++i)
-    if (factors[i] != 0.0f) add_planes(factors[i], row(source, places[i]), row(target, i), target.cols());
+  for_each_piece(Pieces(target), [&](Range rows) {
+    for (int i = rows.begin; i < rows.end; ++i)
+      if (factors[i] != 0.0f) add_planes(factors[i], row(source, places[i]), row(target, i), target.cols());
+  });
 }
 
 void project_out(const Matrix& directions, int first_direction, int count, Matrix& rows, int first, int end) {

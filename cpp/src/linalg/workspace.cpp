@@ -28,6 +28,7 @@ struct SizeClass {
 // Plain data, which stays valid while the thread's other objects are destroyed.
 struct Shelves {
   std::array<void*, 256> first;  // each free block begins with the address of the next
+  std::array<std::size_t, 256> lent;
   std::size_t kept;
   bool closed;
 };
@@ -50,6 +51,7 @@ void* take(std::size_t bytes) {
 #endif
   const SizeClass size(bytes);
   void*& block = shelves.first[size.index];
+  ++shelves.lent[size.index];
   if (!block) return ::operator new(size.bytes, kAlignment);
   shelves.kept -= size.bytes;
   return std::exchange(block, *static_cast<void**>(block));
@@ -61,6 +63,9 @@ void give_back(void* storage, std::size_t bytes) noexcept {
 #endif
   const SizeClass size(bytes);
   Shelves& own = shelves;
+  // What another thread took would only pile up here.
+  if (own.lent[size.index] == 0) return ::operator delete(storage, kAlignment);
+  --own.lent[size.index];
   if (own.closed || own.kept + size.bytes > kMostKept) return ::operator delete(storage, kAlignment);
   if (own.kept == 0) thread_local Closer closer;
   own.kept += size.bytes;
