@@ -29,8 +29,10 @@ long process_id() {
 #endif
 }
 
+}  // namespace
+
 // The indices that are left to one thread. Each has a cache line to itself.
-class alignas(64) Share {
+class alignas(64) LoopShare {
  public:
   void assign(std::uint64_t begin, std::uint64_t end) { bounds_ = begin << 32 | end; }
 
@@ -46,8 +48,6 @@ class alignas(64) Share {
  private:
   std::atomic<std::uint64_t> bounds_ = 0;
 };
-
-}  // namespace
 
 class Team::Crew {
  public:
@@ -115,7 +115,7 @@ class Team::Crew {
     }
   }
 
-  std::vector<Share> shares_;
+  std::vector<LoopShare> shares_;
   std::vector<std::thread> helpers_;
   std::optional<long> process_;  // in which the helpers were started
   std::atomic<int> loop_ = 0, unfinished_ = 0;
