@@ -53,14 +53,15 @@ void bind_message_passing(py::module_& module) {
 
 fitting::Recollection to_recollection(const std::vector<Triple>& points, const std::vector<float>& shares,
                                       const Array<Complex>& gains, double count, double width,
-                                      double expected_error) {
+                                      std::int64_t centre, double expected_error) {
   require_finite(points);
   require_that(points.size() == shares.size() && points.size() <= kMostPaths,
                "shares: expected one for each path");
   require_that(count > 0 && std::isfinite(count) && width >= 1 && width <= 1 << 18,
                "memory: expected a count above 0 and a width from 1 to 2^18");
+  require_that(centre > -(1LL << 60) && centre < 1LL << 60, "memory: expected a subcarrier as its centre");
   fitting::Recollection known{
-      {{}, shares}, {to_matrix(gains, "gains", kAny, std::ssize(points)), count, width}, expected_error};
+      {{}, shares}, {to_matrix(gains, "gains", kAny, kAny), count, width, centre}, expected_error};
   for (const auto& [delay, u, v] : points) known.paths.points.push_back({delay, u, v});
   return known;
 }
@@ -95,7 +96,7 @@ void bind_cell_fit(py::module_& module) {
       .def_property_readonly("memory",
                              [](const CellFit& self) {
                                return py::make_tuple(to_array(self.memory.gains), self.memory.count,
-                                                     self.memory.width);
+                                                     self.memory.width, self.memory.centre);
                              })
       .def_readonly("shares", &CellFit::shares)
       .def_readonly("window", &CellFit::window)

@@ -47,8 +47,13 @@ std::vector<Path> to_paths(const Array<double>& delays, const Array<double>& fre
 }
 
 CellHandle prepare(const Estimator& estimator, const Array<double>& delays, const Array<double>& frequencies,
-                   const Array<double>& powers, double diffuse_power, int slots) {
-  const CellDescription description{to_paths(delays, frequencies, powers), diffuse_power, false, slots};
+                   const Array<double>& powers, double diffuse_power, int slots,
+                   const std::optional<std::tuple<Array<Complex>, double, double, std::int64_t>>& memory) {
+  CellDescription description{to_paths(delays, frequencies, powers), diffuse_power, false, slots};
+  if (memory) {
+    const auto& [gains, count, width, centre] = *memory;
+    description.memory = {{gains.data(), gains.data() + gains.size()}, count, width, centre};
+  }
   py::gil_scoped_release unlocked;
   return {estimator.prepare(description)};
 }
@@ -228,7 +233,8 @@ void bind_estimation(pybind11::module_& module) {
            py::arg("pilot_subcarriers"), py::arg("output_subcarriers"), py::arg("diffuse"),
            py::arg("delay_taps"), py::arg("synchronize"), py::arg("exact") = false)
       .def_property_readonly("resource_blocks", &Estimator::resource_blocks)
-      .def("prepare", &prepare)
+      .def("prepare", &prepare, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+           py::arg("memory") = py::none())
       .def("signatures", &slot_signatures)
       .def("estimate", &estimate)
       .def("estimate_with_covariance", &estimate_with_covariance);

@@ -30,11 +30,22 @@ py::dict describe(const Observation& observation, const Disturbance& disturbance
                   py::arg("directions") = to_array(disturbance.directions), py::arg("blocks") = blocks);
 }
 
+// Patterns [pattern, column], their doubts and the share of fading.
+using ParkingParts = std::tuple<Array<Complex>, std::vector<float>, float>;
+
+Parking to_parking(const ParkingParts& parts, int columns) {
+  const auto& [patterns, doubts, fading] = parts;
+  require_that(std::ssize(doubts) == columns && fading > 1e-9 && fading < 1,
+               "parking: expected a doubt for each column, and a share of fading between 0 and 1");
+  return {to_matrix(patterns, "patterns", kAny, columns), doubts, fading};
+}
+
 // Each port has a table of (delay, u, v, share of the power). The disturbance is estimated from `received`
 // itself.
 py::dict solve_grid(const ArrayCounts& counts, double spacing, const Array<std::int64_t>& subcarriers,
                     const Array<Complex>& received, const Array<Complex>& pilots,
-                    const std::vector<Array<double>>& paths, float power, bool by_block) {
+                    const std::vector<Array<double>>& paths, float power, bool by_block,
+                    const std::vector<std::optional<ParkingParts>>& parking) {
   const ArrayShape array = to_array_shape(counts);
   const Band band({subcarriers.data(), subcarriers.data() + subcarriers.size()}, spacing);
   const int ports = static_cast<int>(paths.size());
@@ -54,17 +65,21 @@ py::dict solve_grid(const ArrayCounts& counts, double spacing, const Array<std::
   std::vector<PathSet> sets;
   for (const Array<double>& table : paths) sets.push_back(to_path_set(band, array, table));
   std::vector<Source> prior;
-  for (int port = 0; port < ports; ++port) prior.push_back({observation.pilots[port], &sets[port], power});
+  for (int port = 0; port < ports; ++port) {
+    if (port < std::ssize(parking) && parking[port])
+      sets[port].parking = to_parking(*parking[port], sets[port].columns());
+    prior.push_back({observation.pilots[port], &sets[port], power, port});
+  }
   const Posterior posterior = solve(observation, observation.received, prior, disturbance, true);
 
   py::dict result = describe(observation, disturbance);
-  py::list gains, errors, couplings;
+  py::list gains, errors, fading, couplings;
   for (const SourcePosterior& source : posterior.sources)
-    gains.append(to_array(source.gains)), errors.append(source.error_variance);
+    gains.append(to_array(source.gains)), errors.append(source.error_variance), fading.append(source.fading);
   for (const Coupling& coupling : posterior.couplings)
-    couplings.append(py::make_tuple(coupling.sources, to_array(coupling.gains.covariance_root())));
+    couplings.append(py::make_tuple(coupling.sources, to_array(folded_root(coupling.prior, coupling.gains))));
   result["gains"] = gains, result["error_variances"] = errors, result["couplings"] = couplings;
-  result["log_evidence"] = posterior.log_evidence;
+  result["fading"] = fading, result["log_evidence"] = posterior.log_evidence;
   result["log_likelihood"] = log_likelihood(disturbance, observation.received);
   return result;
 }
@@ -72,4 +87,8 @@ py::dict solve_grid(const ArrayCounts& counts, double spacing, const Array<std::
 }  // namespace
 }  // namespace ckmap::bindings
 
-void bind_solver(pybind11::module_& module) { module.def("solve", &ckmap::bindings::solve_grid); }
+void bind_solver(pybind11::module_& module) {
+  using pybind11::arg;
+  module.def("solve", &ckmap::bindings::solve_grid, arg(), arg(), arg(), arg(), arg(), arg(), arg(), arg(),
+             arg("parking") = pybind11::tuple());
+}

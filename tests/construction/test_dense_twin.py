@@ -70,7 +70,7 @@ def test_the_memory_is_the_scatter_of_least_squares_gains_over_the_noise():
     found = np.column_stack([cell.paths.delays * 1e6, cell.paths.spatial_frequencies])
     divided = (recording.received / recording.pilots[..., None]).reshape(9, -1)
     gains = np.linalg.lstsq(dictionary(found, recording.subcarriers, array), divided.T, rcond=None)[0].T
-    triangle = cell.memory.triangle(2)
+    triangle = cell.memory.triangle(cell.paths)
     expected = gains.conj().T @ gains * 191 * 4 / NOISE
     # A gain's phase depends on the element and subcarrier that it refers to.
     np.testing.assert_allclose(np.abs(triangle.conj().T @ triangle), np.abs(expected), rtol=0.1)

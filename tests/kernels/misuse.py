@@ -144,8 +144,8 @@ def path_fit(call):
     received, pilots, listed, _, array = call.slots()
     senders = np.atleast_1d(pilots)[:, None] if listed is None or call.errs() else listed
     count = call.size()
-    memory = call.reals(call.size(), count) + 0j, 20 * call.number(), 1 + 50 * call.number(), call.number()
-    known = call(core.Recollection, call.points(count), call.reals(count).tolist(), *memory)
+    memory = call.reals(call.size(), count) + 0j, 20 * call.number(), 1 + 50 * call.number(), call.count()
+    known = call(core.Recollection, call.points(count), call.reals(count).tolist(), *memory, call.number())
     grids = (
         np.atleast_1d(received)[:, None],
         np.atleast_2d(senders)[:, :, None],
@@ -167,7 +167,9 @@ def estimator(call):
             continue
         count, slots = call.size(), call.pick([1, 3])
         paths = 3e-6 * call.reals(count), call.reals(count, 2), call.reals(count)
-        cells.append(call(kernel.prepare, *paths, call.number(), call.pick([0, 1, 20])))
+        gains = 30j * call.reals(call.pick([1, 2]), count * call.pick([1, 2]))
+        memory = call.pick([None, (gains, 20 * call.number(), 1 + 50 * call.number(), call.count())])
+        cells.append(call(kernel.prepare, *paths, call.number(), call.pick([0, 1, 20]), memory))
         layout = call(
             core.SignatureLayout, call.pick([array, array, call.array()[0]]), 1e7 * call.number(), call.flag()
         )

@@ -21,6 +21,13 @@ struct Path {
   double power = 0;     ///< E|gain|^2, in the units of received / pilots
 };
 
+/// A map's `Cell.memory`: what its survey saw of the paths' gains. It tells whether the users are parked.
+struct CellMemory {
+  std::vector<Complex> gains;  ///< [row, polarization, path], as from `triangle`; empty without a memory
+  double count = 0, width = 0;
+  std::int64_t centre = 0;
+};
+
 struct CellDescription {
   std::vector<Path> paths;
   /// The channel power that the paths leave, if known. Each slot refines it.
@@ -29,6 +36,7 @@ struct CellDescription {
   bool self_fitted = false;
   /// How many slots they were learned from, if known. A cell of few slots borrows from those around it.
   int slots = 0;
+  CellMemory memory = {};
 };
 
 /// A unit vector of `layout.size()` entries, or zeros if there is no path.

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numeric>
+#include <stdexcept>
 
 #include "construction/change.hpp"
 #include "construction/common_band.hpp"
@@ -163,7 +164,7 @@ Outcome fit_survey(const CellSurvey& survey, const CellRequest& request, const C
   cell.measured_error = measured;
   cell.expected_error = std::max(measured, hidden_error(scene, fit) * (start ? kNulledShare : 1));
   if (draft) cell.expected_error = std::max(cell.expected_error, unexplained_share(scene, fit));
-  if (!draft) cell.memory = memorize(scene, fit, stride);
+  if (!draft) cell.memory = memorize(scene, fit, stride, request.known ? request.known->memory.centre : 0);
   return {std::move(cell), draft};
 }
 
@@ -171,6 +172,9 @@ Outcome fit_survey(const CellSurvey& survey, const CellRequest& request, const C
 
 CellFit fit_cell(const Visits& visits, CellRequest request) {
   if (request.known && !(energy(request.known->memory.gains) > 0)) request.known.reset();
+  if (request.known &&
+      request.known->memory.gains.cols() != request.known->paths.size() * request.array.polarizations)
+    throw std::invalid_argument("memory: expected a column for each polarization and path");
   const auto survey_of = [&](Isolation isolation) {
     return on_common_band(std::move(isolation), request.known ? request.known->memory.width : 0);
   };

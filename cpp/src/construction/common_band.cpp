@@ -24,6 +24,7 @@ Sighting place_on_band(const Burst& burst, std::span<const std::int64_t> band_st
     moduli[place] = burst.moduli[i];
   }
   Sighting sighting = make_sighting(std::move(signal), std::move(moduli));
+  sighting.centre = burst.subcarriers.front() - steps.front() * stride;
   sighting.unit *= burst.unit;
   sighting.noise_unit *= burst.unit * burst.unit * burst.symbols;
   return sighting;

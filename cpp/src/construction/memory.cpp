@@ -11,6 +11,9 @@ namespace {
 
 using WideRow = std::vector<std::complex<double>>;
 
+// Bands whose middles lie within this share of their width are as good as one.
+constexpr double kSameBand = 0.125;
+
 // Appends a row to an upper triangle and rotates it away, which keeps the Gram matrix.
 void absorb(WideRow row, std::vector<WideRow>& triangle) {
   for (std::size_t i = 0; i < triangle.size(); ++i) {
@@ -39,6 +42,62 @@ double equivalent_width(const Axis& band, const Coverage& coverage) {
   return std::sqrt(12 * std::max(second - first * first, 0.0) + 1);
 }
 
+// Takes gains along the band by so many steps. Delays count from the first path's, so that the aliases of a
+// comb, whose offsets move by less than a step, turn them all alike.
+Matrix turns_over(double steps, const PathSet& paths) {
+  std::vector<double> delays;
+  for (const PathPoint& point : paths.points)
+    delays.push_back(std::remainder(point.delay - paths.points[0].delay, kTwoPi));
+  Matrix turns;
+  make_phasors({&steps, 1}, delays, turns);
+  return turns;
+}
+
+// The panels of one slot, or the memory, which has all polarizations.
+struct Witness {
+  std::span<const Panel> panels;
+  std::int64_t centre = 0;
+  double width = 0, count = 0, information = 0;
+  double precision = 0, freedom = 0;  // means over the panels
+};
+
+std::vector<Witness> witnesses_of(const Scene& scene, const PathFit& fit, std::int64_t recalled_centre) {
+  std::vector<Witness> witnesses;
+  for (std::span<const Panel> rest = fit.panels; !rest.empty();
+       rest = rest.subspan(witnesses.back().panels.size())) {
+    const Panel& first = rest.front();
+    const int size = first.is_memory() ? 1 : scene.array.polarizations;
+    Witness& witness = witnesses.emplace_back(Witness{
+        rest.first(size), first.is_memory() ? recalled_centre : scene.survey.sightings[first.sighting].centre,
+        equivalent_width(scene.band, scene.coverages[first.coverage])});
+    const Dictionary dictionary(scene, first, fit.paths.points);
+    for (const Panel& panel : witness.panels) {
+      witness.count += panel.count;
+      witness.information += panel.count * panel.scale * panel.precision() * witness.width * witness.width;
+      witness.precision += 1.0 * panel.precision() / size;
+      witness.freedom +=
+          solve_panel(dictionary, panel, fit.paths.powers).posterior.degrees_of_freedom() / size;
+    }
+  }
+  return witnesses;
+}
+
+// Rows [polarization and path]. Nearly least squares: a shrunken gain would shrink again at every update.
+std::vector<WideRow> gains_of(const Scene& scene, const Witness& witness, const PathSet& paths,
+                              const Matrix& factors) {
+  const Dictionary dictionary(scene, witness.panels[0], paths.points);
+  std::vector<WideRow> rows;
+  for (const Panel& panel : witness.panels) {
+    for (const Matrix& gains :
+         solve_panel(dictionary, panel, panel.whitener, paths.powers, kWidening * panel.scale).gains) {
+      if (rows.empty() || std::ssize(rows.back()) == paths.size() * scene.array.polarizations)
+        rows.emplace_back();
+      for (int l = 0; l < gains.cols(); ++l) rows.back().emplace_back(factors(0, l) * gains(0, l));
+    }
+  }
+  return rows;
+}
+
 }  // namespace
 
 Panel recall(Scene& scene, const Memory& memory, const PathSet& paths, double stride) {
@@ -65,54 +124,42 @@ Panel recall(Scene& scene, const Memory& memory, const PathSet& paths, double st
   panel.whitener.assume(noise);
 
   const Dictionary dictionary(scene, panel, paths.points);
-  Matrix gains(1, paths.size());
   for (int k = 0; k < memory.gains.rows(); ++k) {
-    gains.set_row(0, memory.gains, k);
-    scale(gains, static_cast<float>(-1 / std::sqrt(level)));
-    khatri_rao_subtract(dictionary.spatial, gains, dictionary.delay_rows,
-                        panel.snapshots.emplace_back(elements, dictionary.delays.rows()));
+    const Matrix row = static_cast<float>(-1 / std::sqrt(level)) * rows_of(memory.gains, k, 1);
+    for (int first = 0; first < row.cols(); first += paths.size())
+      khatri_rao_subtract(dictionary.spatial, columns_of(row, first, paths.size()), dictionary.delay_rows,
+                          panel.snapshots.emplace_back(elements, dictionary.delays.rows()));
   }
   return panel;
 }
 
-Memory memorize(const Scene& scene, const PathFit& fit, double stride) {
-  std::vector<double> widths, freedoms;
+Memory memorize(const Scene& scene, const PathFit& fit, double stride, std::int64_t recalled_centre) {
+  const std::vector<Witness> witnesses = witnesses_of(scene, fit, recalled_centre);
   double total = 0, width = 0;
-  for (const Panel& panel : fit.panels) {
-    widths.push_back(equivalent_width(scene.band, scene.coverages[panel.coverage]));
-    freedoms.push_back(solve_panel(Dictionary(scene, panel, fit.paths.points), panel, fit.paths.powers)
-                           .posterior.degrees_of_freedom());
-    const double delay_information =
-        panel.count * panel.scale * panel.precision() * widths.back() * widths.back();
-    total += delay_information;
-    width += delay_information * widths.back();
-  }
-  const double most_freedom = std::ranges::max(freedoms);
+  for (const Witness& witness : witnesses)
+    total += witness.information, width += witness.information * witness.width;
+  const double most_freedom = std::ranges::max(witnesses, {}, &Witness::freedom).freedom;
   if (!(total > 0 && most_freedom > 0)) return {};
   width /= total;
 
-  Memory memory{{}, 0, width * stride};
+  Memory memory{{}, 0, width * stride, std::ranges::max(witnesses, {}, &Witness::information).centre};
   std::vector<WideRow> triangle;
-  for (std::size_t i = 0; i < fit.panels.size(); ++i) {
-    const Panel& panel = fit.panels[i];
+  for (const Witness& witness : witnesses) {
     // The memory has one level and one band for all. A panel that shows far fewer gains than the best, or is
     // narrower, would fill it with guesses, and counts as a fraction.
     const double vote =
-        std::pow(std::min(2 * freedoms[i] / most_freedom, 1.0) * std::min(widths[i] / width, 1.0), 2);
-    memory.count += vote * panel.count;
-    // Nearly least squares: a shrunken gain would shrink again at every update.
-    const PanelSolution solution = solve_panel(Dictionary(scene, panel, fit.paths.points), panel,
-                                               panel.whitener, fit.paths.powers, kWidening * panel.scale);
-    const double unit = std::sqrt(vote * panel.precision() * scene.band.size());
-    for (const Matrix& gains : solution.gains) {
-      WideRow row;
-      for (int l = 0; l < gains.cols(); ++l) row.push_back(unit * std::complex<double>(gains(0, l)));
-      absorb(std::move(row), triangle);
-    }
+        std::pow(std::min(2 * witness.freedom / most_freedom, 1.0) * std::min(witness.width / width, 1.0), 2);
+    memory.count += vote * witness.count;
+    // The gains of close paths hold only on the band that showed them, so another hop's stay as they are.
+    const double steps = static_cast<double>(memory.centre - witness.centre) / stride;
+    const auto unit = static_cast<float>(std::sqrt(vote * witness.precision * scene.band.size()));
+    const Matrix factors =
+        unit * turns_over(std::abs(steps) < kSameBand * witness.width ? steps : 0, fit.paths);
+    for (WideRow& row : gains_of(scene, witness, fit.paths, factors)) absorb(std::move(row), triangle);
   }
   const double kept = std::min(kLongestMemory * scene.array.polarizations / memory.count, 1.0);
   memory.count *= kept;
-  memory.gains.reset(static_cast<int>(triangle.size()), fit.paths.size());
+  memory.gains.reset(static_cast<int>(triangle.size()), fit.paths.size() * scene.array.polarizations);
   for (int k = 0; k < memory.gains.rows(); ++k)
     for (int l = k; l < memory.gains.cols(); ++l)
       memory.gains.set(k, l, Complex(std::sqrt(kept) * triangle[k][l]));

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "inference/parking.hpp"
+
 namespace ckmap {
 namespace {
 
@@ -10,6 +12,27 @@ std::vector<std::int64_t> all_subcarriers(const EstimatorSettings& settings) {
   std::vector<std::int64_t> indices = settings.pilot_subcarriers;
   indices.insert(indices.end(), settings.output_subcarriers.begin(), settings.output_subcarriers.end());
   return indices;
+}
+
+// The memory's columns for the paths that have power.
+SurveyedGains surveyed_gains(const Estimator::Context& context, const CellDescription& description,
+                             int columns) {
+  const auto& [gains, count, width, centre] = description.memory;
+  const int polarizations = context.settings.array.polarizations;
+  const std::size_t paths = description.paths.size(), per_row = paths * polarizations;
+  const auto is_finite = [](Complex gain) { return std::isfinite(std::norm(gain)); };
+  if (gains.size() % per_row || gains.size() / per_row > per_row || !std::ranges::all_of(gains, is_finite))
+    throw std::invalid_argument(
+        "memory: expected finite gains [row, polarization, path], in no more rows than a row has gains");
+  if (!(count > 0 && width >= 1 && std::isfinite(count + width)))
+    throw std::invalid_argument("memory: expected a count above 0 and a width of at least 1");
+
+  Matrix rows(static_cast<int>(gains.size() / per_row), columns);
+  int next = 0;
+  for (std::size_t i = 0; i < gains.size(); ++i)
+    if (description.paths[i % paths].power != 0) rows.set(next / columns, next % columns, gains[i]), ++next;
+  const double middle = static_cast<double>(context.band.indices[0]) - context.band.positions[0];
+  return {std::move(rows), count / polarizations, width, middle - static_cast<double>(centre)};
 }
 
 }  // namespace
@@ -53,6 +76,8 @@ PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,
     subspace.emplace(context->settings, context->pilot_axis, points, powers, diffuse_share);
   else if (!points.empty())
     paths.emplace(context->band, context->settings.array, points, powers);
+  if (paths && !description.memory.gains.empty())
+    paths->parking = learn_parking(*paths, surveyed_gains(*context, description, paths->columns()));
 }
 
 std::size_t bytes_of(const PreparedCell& cell) {

@@ -15,6 +15,7 @@ struct Sighting {
   std::vector<bool> dead;     ///< antennas that delivered nothing
   double unit = 0;            ///< zero if nothing was received
   double noise_unit = 0;      ///< turns a variance of `signal` into one of received / pilots
+  std::int64_t centre = 0;    ///< the subcarrier that lies at the middle of the band
 };
 
 /// From signal(n, :) = moduli[n] * channel(n, :) + disturbance, whose level is the same in all rows. That is

@@ -104,7 +104,8 @@ Matrix PathSet::correlate(const Matrix& signal, const Matrix& spatial_rows) cons
 }
 
 std::size_t PathSet::bytes() const {
-  return sizeof *this + delay_factor.bytes() + steering.bytes() + steering_rows.bytes() + gram.bytes();
+  return sizeof *this + delay_factor.bytes() + steering.bytes() + steering_rows.bytes() + gram.bytes() +
+         (parking ? parking->patterns.bytes() : 0);
 }
 
 Matrix for_each_polarization(const Matrix& panel, int polarizations) {

@@ -1,6 +1,7 @@
 // A cell's paths on a band and an array: all that can be computed before a slot arrives.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -35,6 +36,13 @@ class DelayFactor {
   int columns_;
 };
 
+/// What the users of a cell repeat, for a channel of unit power. See parking.hpp.
+struct Parking {
+  Matrix patterns;            // [pattern, column]
+  std::vector<float> doubts;  // per column: the variance of the patterns' errors
+  float fading = 1;           // the share of the power that the survey's slots did not repeat
+};
+
 /// It has a column for each path and polarization, path fastest.
 struct PathSet {
   /// Delays are in radians per subcarrier. There must be a path, and all powers must be above zero.
@@ -56,6 +64,7 @@ struct PathSet {
   DelayFactor delay_factor;
   Matrix steering, steering_rows;  // [antenna, column] and its transpose
   Matrix gram;                     // gains^H gram gains is the mean power of their channel
+  std::optional<Parking> parking;
 };
 
 /// Copies of a panel's matrix along the diagonal, one for each polarization.

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "inference/evidence.hpp"
+#include "inference/parking.hpp"
 #include "inference/port.hpp"
 #include "inference/timing.hpp"
 #include "linalg/values.hpp"
@@ -21,17 +22,11 @@ std::vector<float> energies_by_symbol(const Observation& observation, const Pilo
   return energies;
 }
 
-std::vector<float> gain_variances(const PathSet& paths, float power) {
-  std::vector<float> variances = paths.shares;
-  for (float& variance : variances) variance *= power;
-  return variances;
-}
-
 // The map's power, unless the slot's is decisively another: power control and gain settings change it.
 void revise_power(const Observation& observation, const PortPrior& prior, const PortFit& port,
                   Hypothesis& next) {
   double surprise = 0, freedom = 0;
-  for (const SourcePosterior& source : port.sources) surprise += source.surprise, freedom += source.freedom;
+  for (const SourcePosterior& source : port.sources) surprise += source.surprise, freedom += source.testimony;
   // Close paths imitate what the map lacks with large gains that cancel, so the channel's own power bounds
   // it.
   const double own = std::clamp(port.hypothesis.power * surprise / std::max(freedom, 1e-6), port.power / 2,
@@ -62,12 +57,35 @@ Motion likeliest_motion(const Observation& observation, const PathSet& paths, co
       if (observation.symbols[r] != k) pilots[r] = 0;
     add_row(1, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0, correlations, k);
   }
-  Motion motion = learn_motion(observation.times, energies, gram, correlations, gain_variances(paths, power));
+  const GainPrior prior = gain_prior(paths, power, port.sources.front().fading);
+  Motion motion = learn_motion(observation.times, energies, extended_gram(prior, gram),
+                               extended_correlations(prior, std::move(correlations)), prior.variances);
   // Keeps the joint posterior of all ports within about two gigabytes.
   constexpr int kMostGains = 8192;
   motion.modes.resize_rows(
       std::clamp(kMostGains / (observation.ports * paths.columns()), 1, motion.modes.rows()));
   return motion;
+}
+
+// Filters [row of the band, any], whose sums over the subcarriers have as their energy the part of the
+// log-evidence that a timing offset moves.
+struct TimingFilters {
+  Matrix filters;
+  double freedom = 0, occam = 0;
+};
+
+// `outputs` are each mode's correlations [row of the band, column].
+TimingFilters timing_filters(const PortFit& port, std::span<const Matrix> outputs, const GainPrior& prior) {
+  const int size = static_cast<int>(prior.variances.size()), modes = static_cast<int>(outputs.size());
+  TimingFilters all{Matrix(outputs[0].rows(), size * modes)};
+  for (int mode = 0; mode < modes; ++mode) {
+    const GainPosterior posterior = factorized(prior, port.sources[mode].gram);
+    all.freedom += posterior.degrees_of_freedom();
+    all.occam += posterior.log_determinant();
+    paste_columns(outputs[mode] * evaluated(transposed(folded_root(prior, posterior))), mode * size,
+                  all.filters);
+  }
+  return all;
 }
 
 }  // namespace
@@ -90,18 +108,9 @@ Timing measure_timing(const Observation& observation, const PathSet& paths, cons
   const Matrix beams = evaluated(conjugated(lower_product(disturbance.shape.matrix(), paths.steering)));
   const Matrix delays = evaluated(conjugated(phasors(band.positions, paths.delays)));
 
-  // The energy of the filters' sums over the subcarriers is the part of the log-evidence that the offset
-  // moves.
-  Matrix filters(band.size(), paths.columns() * static_cast<int>(port.modes.size()));
-  double freedom = 0;
-  for (int mode = 0; mode < std::ssize(port.modes); ++mode) {
-    GainPosterior posterior;
-    posterior.factorize(port.sources[mode].gram, gain_variances(paths, port.hypothesis.power));
-    freedom += posterior.degrees_of_freedom();
-    const Matrix outputs = entrywise_product(matched(observation, port.modes[mode], scores) * beams, delays);
-    paste_columns(outputs * evaluated(transposed(posterior.covariance_root())), mode * paths.columns(),
-                  filters);
-  }
+  std::vector<Matrix> outputs;
+  for (const Pilots& pilots : port.modes)
+    outputs.push_back(entrywise_product(matched(observation, pilots, scores) * beams, delays));
 
   const auto stride = static_cast<double>(band.axis.stride());
   const double present = port.hypothesis.offset.value_or(0);
@@ -109,10 +118,21 @@ Timing measure_timing(const Observation& observation, const PathSet& paths, cons
   const double reach =
       searching ? tuning::kTimingRange / band.seconds_per_radian * stride : band.axis.resolution();
   const double range = std::min(reach, kTwoPi / 4);
-  const TimingEstimate found = search_timing(band.axis, filters, freedom, -present * stride, range);
-  if (!found.resolved) return {};
-  const double unmoved = energy(phasors(std::vector{0.0}, band.positions) * filters);
-  return {present + found.offset / stride, found.likelihood - unmoved};
+
+  // At a wrong offset a parked user seems to fade, and fading paths can take up a small one.
+  std::vector<float> shares{port.sources.front().fading};
+  if (paths.parking && shares[0] > 2 * paths.parking->fading) shares.push_back(paths.parking->fading);
+  Timing best;
+  std::optional<double> unmoved;
+  for (const float fading : shares) {
+    const auto [filters, freedom, occam] =
+        timing_filters(port, outputs, gain_prior(paths, port.hypothesis.power, fading));
+    if (!unmoved) unmoved = energy(phasors(std::vector{0.0}, band.positions) * filters) - occam;
+    const TimingEstimate found = search_timing(band.axis, filters, freedom, -present * stride, range);
+    const double gain = found.likelihood - occam - *unmoved;
+    if (found.resolved && (!best.offset || gain > best.gain)) best = {present + found.offset / stride, gain};
+  }
+  return best;
 }
 
 Matrix scores_for_motion(const Observation& observation, const Disturbance& disturbance,

@@ -1,9 +1,11 @@
 #include "inference/solve.hpp"
 
 #include <cmath>
+#include <map>
 #include <numeric>
 
 #include "inference/gram.hpp"
+#include "inference/parking.hpp"
 #include "inference/tuning.hpp"
 #include "linalg/values.hpp"
 
@@ -53,26 +55,91 @@ std::vector<Coupling> find_couplings(const Problem& problem) {
   return couplings;
 }
 
-SourcePosterior marginal(const GainPosterior& joint, const Matrix& correlation, int first,
-                         const PathSet& paths, Matrix gram, bool with_error) {
-  SourcePosterior result{columns_of(joint.means(), first, paths.columns()), std::move(gram)};
-  const Matrix& root = joint.covariance_root();
-  for (int l = first; l < first + paths.columns(); ++l) {
-    const Complex gain = joint.means()(0, l);
-    const float precision = joint.prior_precisions()[l];
-    result.freedom += joint.determination(l);
-    result.surprise += std::norm(gain) * precision;
-    result.evidence +=
-        (std::conj(gain) * correlation(0, l)).real() + std::log(std::norm(root(l, l)) * precision);
+// What the signal says of a coupling's gains, whatever their prior.
+struct Measurement {
+  Matrix gram, correlation;
+};
+
+Measurement measure_coupling(const Problem& problem, const std::vector<int>& members,
+                             std::vector<SourcePosterior>& marginals) {
+  std::vector<int> firsts{0};
+  for (const int s : members) firsts.push_back(firsts.back() + problem.prior[s].paths->columns());
+  Measurement all{Matrix(firsts.back(), firsts.back()), Matrix(1, firsts.back())};
+  for (std::size_t i = 0; i < members.size(); ++i) {
+    const int s = members[i];
+    for (std::size_t j = i; j < members.size(); ++j) {
+      const int t = members[j];
+      if (s != t && !problem.overlap(s, t)) continue;
+      Matrix part = gram_between(problem.observation, problem.disturbance, problem.seen[s], problem.seen[t],
+                                 problem.products(s, t), s == t);
+      paste_columns(part, firsts[j], all.gram, firsts[i]);
+      if (s == t) marginals[s].gram = std::move(part);
+    }
+    const Matrix signal =
+        matched(problem.observation, weighted(problem.prior[s].pilots, problem.precisions), problem.filtered);
+    paste_columns(problem.prior[s].paths->correlate(signal, problem.seen[s].filters), firsts[i],
+                  all.correlation);
   }
-  if (!with_error) return result;
-  if (root.cols() == paths.columns()) {
-    result.error_variance = joint.expected_energy(paths.gram);
-  } else {
-    const Matrix own = columns_of(rows_of(root, first, root.rows() - first), first, paths.columns());
-    result.error_variance = std::max(inner_product(own, own * paths.gram), 0.0);
+  return all;
+}
+
+// Solves the gains under the sources' present shares of fading.
+void solve_gains(const Problem& problem, const Measurement& measured, Coupling& coupling,
+                 std::vector<SourcePosterior>& marginals) {
+  std::vector<GainPrior> priors;
+  for (const int s : coupling.sources)
+    priors.push_back(gain_prior(*problem.prior[s].paths, problem.prior[s].power, marginals[s].fading));
+  coupling.prior = joined(priors);
+  GainPosterior& joint = coupling.gains = factorized(coupling.prior, measured.gram);
+  const Matrix correlation = extended_correlations(coupling.prior, measured.correlation);
+  joint.solve(correlation);
+
+  const Matrix gains = folded_gains(coupling.prior, joint.means());
+  const bool fades = coupling.prior.patterns.rows() == 0;
+  int column = 0, pattern = gains.cols();
+  for (std::size_t i = 0; i < priors.size(); ++i) {
+    SourcePosterior& own = marginals[coupling.sources[i]];
+    const int columns = own.gram.rows();
+    double surprise = own.freedom = own.evidence = 0;
+    own.gains = columns_of(gains, column, columns);
+    for (int k = 0; k < std::ssize(priors[i].variances); ++k) {
+      const int l = k < columns ? column++ : pattern++;
+      const Complex gain = joint.means()(0, l);
+      const float precision = joint.prior_precisions()[l];
+      own.freedom += joint.determination(l);
+      surprise += std::norm(gain) * precision;
+      own.evidence += (std::conj(gain) * correlation(0, l)).real() +
+                      std::log(std::norm(joint.covariance_root()(l, l)) * precision);
+    }
+    if (fades) own.surprise = surprise, own.testimony = own.freedom;
   }
-  return result;
+}
+
+// Each port of a parked cell is weighed in what the other sources' estimates leave.
+void weigh_fading(const Problem& problem, std::span<const Measurement> measured, Posterior& posterior) {
+  std::map<int, FadingShares> by_port;
+  for (std::size_t c = 0; c < measured.size(); ++c) {
+    const Coupling& coupling = posterior.couplings[c];
+    Matrix left;
+    int first = 0;
+    for (const int s : coupling.sources) {
+      const auto& [pilots, paths, power, port] = problem.prior[s];
+      const SourcePosterior& own = posterior.sources[s];
+      first += paths->columns();
+      if (!paths->parking) continue;
+      Matrix correlation = measured[c].correlation;
+      if (coupling.sources.size() > 1) {
+        if (left.rows() == 0)
+          left = correlation - coupling.gains.means() * evaluated(conjugated(whole(measured[c].gram)));
+        correlation = columns_of(left, first - paths->columns(), paths->columns()) +
+                      own.gains * evaluated(conjugated(whole(own.gram)));
+      }
+      by_port.try_emplace(port, *paths->parking).first->second.add(*paths, power, own.gram, correlation);
+    }
+  }
+  for (std::size_t s = 0; s < problem.prior.size(); ++s)
+    if (problem.prior[s].paths->parking)
+      posterior.sources[s].fading = by_port.at(problem.prior[s].port).mean();
 }
 
 // Noise in a nulled direction lets a path that lies there seem to pass the null. That part of its G is no
@@ -99,40 +166,21 @@ double blur_cost(const Problem& problem, int s, const Matrix& gram) {
   return real / stated;
 }
 
-void solve_coupling(const Problem& problem, Coupling& coupling, std::vector<SourcePosterior>& marginals) {
-  const std::vector<int>& members = coupling.sources;
-  std::vector<int> firsts;
-  std::vector<float> variances;
-  for (const int s : members) {
-    firsts.push_back(static_cast<int>(variances.size()));
-    for (const float share : problem.prior[s].paths->shares)
-      variances.push_back(share * problem.prior[s].power);
-  }
-
-  const int size = static_cast<int>(variances.size());
-  Matrix gram(size, size), correlation(1, size);
-  for (std::size_t i = 0; i < members.size(); ++i) {
-    const int s = members[i];
-    for (std::size_t j = i; j < members.size(); ++j) {
-      const int t = members[j];
-      if (s != t && !problem.overlap(s, t)) continue;
-      Matrix part = gram_between(problem.observation, problem.disturbance, problem.seen[s], problem.seen[t],
-                                 problem.products(s, t), s == t);
-      paste_columns(part, firsts[j], gram, firsts[i]);
-      if (s == t) marginals[s].gram = std::move(part);
+void add_errors(const Problem& problem, const Coupling& coupling, std::vector<SourcePosterior>& marginals) {
+  const bool lone = coupling.sources.size() == 1 && coupling.prior.patterns.rows() == 0;
+  const Matrix root = lone ? Matrix() : folded_root(coupling.prior, coupling.gains);
+  int first = 0;
+  for (const int s : coupling.sources) {
+    const PathSet& paths = *problem.prior[s].paths;
+    SourcePosterior& own = marginals[s];
+    if (lone) {
+      own.error_variance = coupling.gains.expected_energy(paths.gram);
+    } else {
+      const Matrix part = columns_of(rows_of(root, first, root.rows() - first), first, paths.columns());
+      own.error_variance = std::max(inner_product(part, part * paths.gram), 0.0);
     }
-    const Matrix signal =
-        matched(problem.observation, weighted(problem.prior[s].pilots, problem.precisions), problem.filtered);
-    paste_columns(problem.prior[s].paths->correlate(signal, problem.seen[s].filters), firsts[i], correlation);
-  }
-
-  coupling.gains.factorize(gram, variances);
-  coupling.gains.solve(correlation);
-  for (std::size_t i = 0; i < members.size(); ++i) {
-    SourcePosterior& own = marginals[members[i]];
-    own = marginal(coupling.gains, correlation, firsts[i], *problem.prior[members[i]].paths,
-                   std::move(own.gram), problem.with_errors);
-    if (problem.with_errors) own.blur_cost = blur_cost(problem, members[i], own.gram);
+    own.blur_cost = blur_cost(problem, s, own.gram);
+    first += paths.columns();
   }
 }
 
@@ -153,7 +201,18 @@ Posterior solve(const Observation& observation, const Matrix& signal, std::span<
   }
 
   Posterior posterior{std::vector<SourcePosterior>(prior.size()), find_couplings(problem)};
-  for (Coupling& coupling : posterior.couplings) solve_coupling(problem, coupling, posterior.sources);
+  std::vector<Measurement> measured;
+  for (Coupling& coupling : posterior.couplings) {
+    measured.push_back(measure_coupling(problem, coupling.sources, posterior.sources));
+    solve_gains(problem, measured.back(), coupling, posterior.sources);
+  }
+  weigh_fading(problem, measured, posterior);
+  for (std::size_t c = 0; c < measured.size(); ++c) {
+    Coupling& coupling = posterior.couplings[c];
+    if (std::ranges::any_of(coupling.sources, [&](int s) { return posterior.sources[s].fading < 1; }))
+      solve_gains(problem, measured[c], coupling, posterior.sources);
+    if (with_errors) add_errors(problem, coupling, posterior.sources);
+  }
   for (const SourcePosterior& source : posterior.sources) posterior.log_evidence += source.evidence;
   return posterior;
 }

@@ -5,24 +5,27 @@
 #include <vector>
 
 #include "inference/disturbance.hpp"
-#include "inference/gains.hpp"
+#include "inference/gain_prior.hpp"
 #include "inference/path_set.hpp"
 
 namespace ckmap {
 
-/// Paths whose gains are independent, and constant but for what the pilots do. A port is one source, or one
-/// for each mode of its fading: its timing and its motion are factors of the pilots.
+/// Paths whose gains are constant but for what the pilots do. A port is one source, or one for each
+/// mode of its fading: its timing and its motion are factors of the pilots.
 struct Source {
   Pilots pilots;
   const PathSet* paths;
-  float power;  // a gain's variance is this times its path's share
+  float power;   // a gain's variance is this times its path's share
+  int port = 0;  // its sources are parked together, or not at all
 };
 
 struct SourcePosterior {
   Matrix gains;               // a row
   Matrix gram;                // the source's own block of G, upper triangle
   double freedom = 0;         // how many gains the data decide
-  double surprise = 0;        // sum |gain|^2 / variance, which is `freedom` on average if the power is right
+  double testimony = 0;       // how many they would decide under independent fading
+  double surprise = 0;        // sum |gain|^2 / variance then: `testimony` on average, if the power is right
+  float fading = 1;           // the share of its power that is taken to fade; see gain_prior
   double evidence = 0;        // the source's share of the log-evidence over that of the disturbance alone
   double blur_cost = 1;       // the factor on its error because the nulled directions are noisy
   double error_variance = 0;  // of an entry of its channel, if it was asked for
@@ -31,7 +34,8 @@ struct SourcePosterior {
 /// Sources whose pilots overlap, with the joint posterior of their gains in that order.
 struct Coupling {
   std::vector<int> sources;
-  GainPosterior gains;
+  GainPrior prior;
+  GainPosterior gains;  // extended, if the prior has patterns
 };
 
 struct Posterior {
@@ -41,7 +45,8 @@ struct Posterior {
 };
 
 /// Solves signal_r = sum over sources and paths of pilot_r gain T(r, path) a(path) + CN(0, Q_r), where
-/// `signal` is [element, antenna].
+/// `signal` is [element, antenna]. Each port in a cell of parked users gets the share of fading that it
+/// shows.
 Posterior solve(const Observation& observation, const Matrix& signal, std::span<const Source> prior,
                 const Disturbance& disturbance, bool with_errors);
 

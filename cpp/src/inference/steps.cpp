@@ -54,7 +54,7 @@ void solve_paths(const Observation& observation, std::span<const PortPrior> prio
     if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, -1, signal);
     if (!priors[p].paths) continue;
     for (const Pilots& pilots : port.modes)
-      sources.push_back({pilots, priors[p].paths, port.hypothesis.power});
+      sources.push_back({pilots, priors[p].paths, port.hypothesis.power, static_cast<int>(p)});
   }
   if (sources.empty()) return;
 

@@ -63,6 +63,18 @@ inline constexpr float kCoherent = 0.8f;
 /// Channels have tails: an echo is as likely one step before the known delays as this many steps after them.
 inline constexpr double kLateOverEarly = 3;
 
+// Parked users.
+
+/// Two slots of unequal strength would pass for one pattern.
+inline constexpr double kFewestToPark = 2.5;
+/// Patterns gain little where more than this share of the power fades, and cost a few solves in each pass.
+inline constexpr double kMostFading = 0.25;
+/// The share is learned in at most so many rounds. Below the least, the patterns' own errors matter more.
+inline constexpr int kParkingRounds = 12;
+inline constexpr float kLeastFading = 1e-4f;
+/// A slot weighs shares that lie about this factor apart. The survey's and a share of one have these chances.
+inline constexpr double kFadingStep = 6, kStillParked = 0.75, kDrivenOff = 0.15;
+
 // Motion and timing. Frequencies are in subcarrier spacings.
 
 /// The largest Doppler shift, beyond which OFDM itself fails, and the typical one: 100 Hz at 30 kHz.

@@ -100,15 +100,13 @@ def _travel_time(positions: FloatArray) -> float:
 
 
 def _start(known: Cell | None, radians_per_second: float) -> "core.Recollection | None":
-    if known is None or known.memory is None:
+    if known is None or known.memory is None or (memory := known.memory.described(known.paths)) is None:
         return None
-    paths, memory = known.paths, known.memory
+    paths = known.paths
     points = np.column_stack([paths.delays * radians_per_second, paths.spatial_frequencies])
     error = 10 ** (min(known.expected_accuracy_db or 0, 0) / 10)
     shares = paths.powers / paths.powers.sum()
-    return core.Recollection(
-        points.tolist(), shares.tolist(), memory.triangle(len(paths)), memory.count, memory.width, error
-    )
+    return core.Recollection(points.tolist(), shares.tolist(), *memory, error)
 
 
 def _nearest_aliases(delays: FloatArray, known: FloatArray, band: Band) -> FloatArray:

@@ -23,16 +23,17 @@ def with_memory(cell: Cell, recording: Recording) -> Cell | None:
     paths = cell.paths
     if not paths.powers.any():
         return None
-    if cell.memory is not None and cell.memory.triangle(len(paths)) is not None:
+    if cell.memory is not None and cell.memory.triangle(paths) is not None:
         return cell
     accuracy_db = _ASSUMED_ACCURACY_DB if cell.expected_accuracy_db is None else cell.expected_accuracy_db
     error = max(10 ** (min(accuracy_db, 0) / 10), float(np.finfo(np.float32).eps))
     energy = _ERROR_PER_PATH * len(paths) / (error * paths.array.columns * paths.array.rows)
-    triangle = np.diag(np.sqrt(energy * (paths.powers / paths.powers.sum()))).astype(np.complex64)
+    shares = np.tile(paths.powers / paths.powers.sum(), paths.array.polarizations)
+    triangle = np.diag(np.sqrt(energy * shares / paths.array.polarizations)).astype(np.complex64)
+    width = int(np.ptp(recording.subcarriers)) + 1
+    centre = int(recording.subcarriers.min()) + width // 2
     count = np.clip(cell.num_slots, 1, core.LONGEST_MEMORY) * paths.array.polarizations
-    return replace(
-        cell, memory=CellMemory.of_triangle(triangle, count, float(np.ptp(recording.subcarriers) + 1))
-    )
+    return replace(cell, memory=CellMemory.of_triangle(triangle, count, float(width), centre))
 
 
 def combined(old: Cell, new: Cell, fit: Fit) -> Cell:

@@ -71,6 +71,7 @@ class CellCache:
             paths.powers,
             stored.diffuse_power,
             min(stored.num_slots, limits.MAX_SLOTS),
+            None if stored.memory is None else stored.memory.described(paths),
         )
         self._cells[key] = cell
         self._largest = max(self._largest, cell.bytes)

@@ -89,6 +89,7 @@ class Recollection:
         gains: ArrayLike | None,
         count: float,
         width: float,
+        centre: int,
         expected_error: float,
         /,
     ) -> None: ...
@@ -96,7 +97,7 @@ class Recollection:
 class CellFit:
     points: list[list[float]]
     shares: list[float]
-    memory: tuple[NDArray[np.complex64], float, float]
+    memory: tuple[NDArray[np.complex64], float, float, int]
     window: list[float]
     activity: list[float]
     stride: int
@@ -186,6 +187,7 @@ class Estimator:
         diffuse_power: float,
         slots: int,
         /,
+        memory: tuple[ArrayLike, float, float, int] | None = None,
     ) -> PreparedCell: ...
     def signatures(
         self, layout: SignatureLayout, received: ArrayLike, pilots: ArrayLike, symbol_times: ArrayLike, /
@@ -227,4 +229,5 @@ def solve(
     power: float,
     by_block: bool,
     /,
+    parking: Sequence[tuple[ArrayLike, Sequence[float], float] | None] = (),
 ) -> dict[str, Any]: ...

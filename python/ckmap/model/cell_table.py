@@ -48,6 +48,7 @@ COLUMNS = {
     "interferer_activity": Column("interferers", "<f8"),
     "memory_count": Column("cells", "<f8", required=False),
     "memory_width": Column("cells", "<f8", "subcarriers", required=False),
+    "memory_centre": Column("cells", "<i8", "subcarriers", required=False),
     "memory_doubts": Column("cells", "<i4", required=False),
     "memory_gains": Column("memories", "<f4", "", (2,), required=False),
 }
@@ -133,10 +134,10 @@ class CellTable:
                 values[name] = entries.tolist()[0] if column.group == "cells" else entries
                 if column.optional and math.isnan(values[name]):
                     values[name] = None
-        gains, count, width, doubts = (
-            values.pop(f"memory_{name}") for name in ("gains", "count", "width", "doubts")
+        gains, count, *rest = (
+            values.pop(f"memory_{name}") for name in ("gains", "count", "width", "doubts", "centre")
         )
-        memory = CellMemory(gains[:, 0] + 1j * gains[:, 1], count, width, doubts) if count else None
+        memory = CellMemory(gains[:, 0] + 1j * gains[:, 1], count, *rest) if count else None
         return Cell(self.paths(row, array), **values, memory=memory)
 
     def blocks(self, size: int = 4096) -> Iterator[tuple[int, int]]:
@@ -146,7 +147,7 @@ class CellTable:
 
 def _memory_columns(memory: CellMemory | None) -> dict[str, Any]:
     if memory is None:
-        return {"memory_gains": (), "memory_count": 0, "memory_width": 0, "memory_doubts": 0}
+        return {name: 0 for name in COLUMNS if name.startswith("memory_")} | {"memory_gains": ()}
     columns = {f"memory_{name}": value for name, value in vars(memory).items()}
     return columns | {"memory_gains": memory.gains.view(np.float32).reshape(-1, 2)}
 
