@@ -20,9 +20,15 @@ T* output_of(const py::array& array, const char* name, std::initializer_list<py:
   return static_cast<T*>(py::array(array).mutable_data());
 }
 
+Calibration to_calibration(const Array<std::int64_t>& subcarriers, const Array<Complex>& response,
+                           const Array<Complex>& mixing) {
+  const auto copy = [](auto values) { return std::vector(values.begin(), values.end()); };
+  return {copy(values_of(subcarriers)), copy(values_of(response)), copy(values_of(mixing))};
+}
+
 Estimator make_estimator(const ArrayCounts& array, double spacing, const Array<std::int64_t>& pilots,
                          const Array<std::int64_t>& outputs, bool diffuse, bool delay_taps, bool synchronize,
-                         bool exact) {
+                         bool exact, const std::optional<Calibration>& calibration) {
   require_shape(pilots, "pilot_subcarriers", {kAny});
   require_shape(outputs, "output_subcarriers", {kAny});
   const auto copy = [](std::span<const std::int64_t> values) {
@@ -31,7 +37,7 @@ Estimator make_estimator(const ArrayCounts& array, double spacing, const Array<s
   return Estimator({to_array_shape(array), spacing, copy(values_of(pilots)), copy(values_of(outputs)),
                     diffuse ? Method::automatic : Method::mmse_irc,
                     delay_taps ? CovarianceRule::delay_taps : CovarianceRule::subspace, synchronize,
-                    exact ? 1e-11f : EstimatorSettings().truncation});
+                    exact ? 1e-11f : EstimatorSettings().truncation, calibration.value_or(Calibration())});
 }
 
 std::vector<Path> to_paths(const Array<double>& delays, const Array<double>& frequencies,
@@ -228,10 +234,12 @@ void bind_estimation(pybind11::module_& module) {
       }))
       .def_property_readonly("size", &SignatureLayout::size)
       .def("of_cells", &cell_signatures);
+  py::class_<Calibration>(module, "Calibration").def(py::init(&to_calibration));
   py::class_<Estimator>(module, "Estimator")
       .def(py::init(&make_estimator), py::arg("array"), py::arg("subcarrier_spacing"),
            py::arg("pilot_subcarriers"), py::arg("output_subcarriers"), py::arg("diffuse"),
-           py::arg("delay_taps"), py::arg("synchronize"), py::arg("exact") = false)
+           py::arg("delay_taps"), py::arg("synchronize"), py::arg("exact") = false,
+           py::arg("calibration") = py::none())
       .def_property_readonly("resource_blocks", &Estimator::resource_blocks)
       .def("prepare", &prepare, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
            py::arg("memory") = py::none())

@@ -13,6 +13,7 @@ from ckmap.estimation import ChannelEstimator
 from ckmap.io import load_recording
 from ckmap.model import (
     AntennaArray,
+    Calibration,
     Cell,
     CellFlag,
     CkmapWarning,
@@ -34,6 +35,7 @@ vars(construction).update(build_map=build_map)
 
 __all__ = [
     "AntennaArray",
+    "Calibration",
     "Cell",
     "CellFlag",
     "ChannelEstimator",

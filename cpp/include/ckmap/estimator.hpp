@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "ckmap/array_shape.hpp"
+#include "ckmap/calibration.hpp"
 #include "ckmap/places.hpp"
 #include "ckmap/slot.hpp"
 
@@ -62,6 +63,7 @@ struct EstimatorSettings {
   CovarianceRule covariance_rule = CovarianceRule::subspace;
   bool synchronize = false;  ///< search each slot's timing offset, up to a microsecond either way
   float truncation = 1e-7f;  ///< for MMSE-IRC: the share of a path's energy that may lie outside its subspace
+  Calibration calibration = {};  ///< the map's, if it has one
 };
 
 /// Bits of SlotReport::flags, with the values of Python's ckmap.SlotFlag.
@@ -146,7 +148,7 @@ class Estimator {
   std::vector<float> signatures(const Grid& grid, const SignatureLayout& layout) const;
 
   /// The MMSE-IRC estimate of `observed` = received / pilots, for a known covariance of its disturbance.
-  /// Returns the posterior variance per entry.
+  /// Returns the posterior variance per entry. It takes no calibration.
   double estimate_with_covariance(const PreparedCell& cell, const Matrix& observed, const Matrix& covariance,
                                   Matrix& channel) const;
 

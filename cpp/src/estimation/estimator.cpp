@@ -59,6 +59,34 @@ void narrow(std::span<const std::complex<double>> covariance, Complex* target) {
   std::ranges::transform(covariance, target, [](auto entry) { return Complex(entry); });
 }
 
+std::vector<PortReport> estimate_at_elements(const std::shared_ptr<const Estimator::Context>& context,
+                                             const Grid& grid, const PortCells& cells,
+                                             const GridOutputs& outputs) {
+  if (context->settings.method == Method::mmse_irc) {
+    require(grid.ports == 1 && grid.symbols == 1 && outputs.times_s.size() == 1 && cells.reported[0] &&
+                !outputs.block_covariances,
+            "method: MMSE-IRC estimates one port in a cell of the map, on one symbol");
+    const SlotBatch batch{grid.received, grid.pilots, nullptr, 1, grid.subcarriers, grid.antennas};
+    const SlotReport report =
+        estimate_mmse_irc(*cells.reported[0], batch, 0, outputs.channels, outputs.covariance);
+    *outputs.error_variances = report.error_variance;
+    std::vector<PortReport> reports(1);
+    reports[0].flags = report.flags;
+    if (!cells.fixes.empty() && !(report.flags & (slot_flag::kMapMismatch | slot_flag::kNoSignal)))
+      reports[0].position = cells.fixes[0];
+    return reports;
+  }
+
+  Observation observation = observe(grid, context->band, context->pilot_rows);
+  if (observation.unit == 0) return write_silence(*context, cells, outputs);
+  for (int port = 0; port < grid.ports; ++port)
+    if (sends(observation.pilots[port])) require_representable(observation.channel_unit(port));
+  const Explanation explanation = explain(context, observation, cells);
+  std::vector<PortReport> reports = write_outputs(*context, observation, explanation, cells, outputs);
+  for (int port = 0; port < grid.ports; ++port) reports[port].position = explanation.choices[port].position;
+  return reports;
+}
+
 }  // namespace
 
 Estimator::Estimator(EstimatorSettings settings) : context_(std::make_shared<Context>(std::move(settings))) {}
@@ -79,34 +107,17 @@ std::vector<PortReport> Estimator::estimate_grid(const Grid& grid, const PortCel
   require_cells(*context_, cells, grid.ports);
   require(are_times(outputs.times_s), "output_times: expected at least one, in finite seconds");
 
-  if (settings().method == Method::mmse_irc) {
-    require(grid.ports == 1 && grid.symbols == 1 && outputs.times_s.size() == 1 && cells.reported[0] &&
-                !outputs.block_covariances,
-            "method: MMSE-IRC estimates one port in a cell of the map, on one symbol");
-    const SlotBatch batch{grid.received, grid.pilots, nullptr, 1, grid.subcarriers, grid.antennas};
-    const SlotReport report =
-        estimate_mmse_irc(*cells.reported[0], batch, 0, outputs.channels, outputs.covariance);
-    *outputs.error_variances = report.error_variance;
-    std::vector<PortReport> reports(1);
-    reports[0].flags = report.flags;
-    if (!cells.fixes.empty() && !(report.flags & (slot_flag::kMapMismatch | slot_flag::kNoSignal)))
-      reports[0].position = cells.fixes[0];
-    return reports;
-  }
-
-  Observation observation = observe(grid, context_->band, context_->pilot_rows);
-  if (observation.unit == 0) return write_silence(*context_, cells, outputs);
-  for (int port = 0; port < grid.ports; ++port)
-    if (sends(observation.pilots[port])) require_representable(observation.channel_unit(port));
-  const Explanation explanation = explain(context_, observation, cells);
-  std::vector<PortReport> reports = write_outputs(*context_, observation, explanation, cells, outputs);
-  for (int port = 0; port < grid.ports; ++port) reports[port].position = explanation.choices[port].position;
+  if (!context_->radio) return estimate_at_elements(context_, grid, cells, outputs);
+  const UndoneGrid undone = context_->radio->undo(grid);
+  std::vector<PortReport> reports = estimate_at_elements(context_, undone.grid, cells, outputs);
+  context_->radio->apply(outputs, reports);
   return reports;
 }
 
 std::vector<float> Estimator::signatures(const Grid& grid, const SignatureLayout& layout) const {
   require_grid(*context_, grid);
-  const Observation observation = observe(grid, context_->band, context_->pilot_rows);
+  const UndoneGrid undone = context_->radio ? context_->radio->undo(grid) : UndoneGrid{{}, {}, {}, grid};
+  const Observation observation = observe(undone.grid, context_->band, context_->pilot_rows);
   std::vector<float> all(static_cast<std::size_t>(grid.ports) * layout.size());
   if (observation.unit == 0) return all;
   if (is_alone(observation)) return signature_of(layout, observation, glance_at(observation));
@@ -153,6 +164,7 @@ double Estimator::estimate_with_covariance(const PreparedCell& cell, const Matri
   require(settings().method == Method::mmse_irc && covariance.rows() == observed.cols() &&
               covariance.cols() == observed.cols(),
           "covariance: expected [antenna, antenna], and the MMSE-IRC method");
+  require(!context_->radio, "calibration: expected none beside a known covariance");
   return mmse_irc_with_covariance(cell, observed, covariance, channel);
 }
 

@@ -50,6 +50,8 @@ Estimator::Context::Context(EstimatorSettings chosen)
   for (const std::int64_t index : settings.pilot_subcarriers) pilot_rows.push_back(band.row_of(index));
   for (const std::int64_t index : settings.output_subcarriers) output_rows.push_back(band.row_of(index));
   if (output_rows.empty()) output_rows = pilot_rows;
+  if (!settings.calibration.response.empty() || !settings.calibration.mixing.empty())
+    radio.emplace(settings.calibration, settings.array.antennas(), band, pilot_rows, output_rows);
 }
 
 PreparedCell::PreparedCell(std::shared_ptr<const Estimator::Context> shared,

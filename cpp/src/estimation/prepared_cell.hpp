@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "ckmap/estimator.hpp"
+#include "estimation/radio.hpp"
 #include "estimation/subspace_cell.hpp"
 #include "inference/path_set.hpp"
 
@@ -16,6 +17,7 @@ struct Estimator::Context {
   Axis pilot_axis;                           // in the order given
   Band band;                                 // of the pilots and the outputs
   std::vector<int> pilot_rows, output_rows;  // of the band
+  std::optional<Radio> radio;                // unless it is ideal
 };
 
 class PreparedCell {

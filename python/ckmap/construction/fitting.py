@@ -9,8 +9,11 @@ from ckmap.construction.units import Band, in_single_precision, informative_slot
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, Paths, Recording, limits
-from ckmap.model.checks import ComplexArray, FloatArray
+from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 from ckmap.model.memory import CellMemory
+
+# The first arguments of the builder's kernels.
+Visits = tuple[ComplexArray, ComplexArray, int, IntArray, float, FloatArray, list[list[int]]]
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _POSITION_ERROR = 2.0  # metres: the paper's, by which a user may have moved unreported
@@ -38,24 +41,14 @@ def fit_slots(
     ports: NDArray[np.bool_] | None = None,
 ) -> Fit:
     """Fit paths to the slots, or to the [slot, port] that `ports` marks, and to the memory of `known`."""
-    marked = np.ones((recording.num_slots, recording.num_ports), bool) if ports is None else ports
-    informative = informative_slots(recording)
-    if informative.any() and not informative.all():
-        recording, marked = recording.select(informative), marked[informative]
-    received, pilots, power_unit = _as_grids(recording)
+    visits, power_unit, positions = kernel_visits(recording, ports)
     radians_per_second = 2 * np.pi * recording.subcarrier_spacing
     result = core.fit_cell(
-        received,
-        pilots,
-        pilots.shape[1] - recording.num_ports,
-        recording.subcarriers,
-        recording.subcarrier_spacing,
-        np.zeros(1) if recording.symbol_times is None else recording.symbol_times,
-        np.argwhere(marked).tolist(),
+        *visits,
         array_counts(recording.array),
         num_paths,
         limits.MAX_TIMING_OFFSET * radians_per_second,
-        _travel_time(recording.positions.reshape(-1, 2)[marked.ravel()]) * radians_per_second,
+        _travel_time(positions) * radians_per_second,
         synchronize,
         by_block,
         _start(known, radians_per_second),
@@ -79,6 +72,25 @@ def fit_slots(
         window = min(bins.min(), delays.min()), max(bins.max(), delays.max())
         memory = CellMemory.of_triangle(*result.memory) if result.memory[1] > 0 else None
     return Fit(result, paths, result.noise_variance * power_unit, window, memory)
+
+
+def kernel_visits(recording: Recording, ports: NDArray[np.bool_] | None) -> tuple[Visits, float, FloatArray]:
+    """Return the informative visits, their unit of channel power, and their [visit, 2] positions."""
+    marked = np.ones((recording.num_slots, recording.num_ports), bool) if ports is None else ports
+    informative = informative_slots(recording)
+    if informative.any() and not informative.all():
+        recording, marked = recording.select(informative), marked[informative]
+    received, pilots, power_unit = _as_grids(recording)
+    visits = (
+        received,
+        pilots,
+        pilots.shape[1] - recording.num_ports,
+        recording.subcarriers,
+        recording.subcarrier_spacing,
+        np.zeros(1) if recording.symbol_times is None else recording.symbol_times,
+        np.argwhere(marked).tolist(),
+    )
+    return visits, power_unit, recording.positions.reshape(-1, 2)[marked.ravel()]
 
 
 def _as_grids(recording: Recording) -> tuple[ComplexArray, ComplexArray, float]:

@@ -115,6 +115,7 @@ class ChannelEstimator:
         Raises:
             UnmappedPositionError: with "mmse-irc", for a position in no cell of the map.
         """
+        self._follow_map()
         count = len(self._pilots)
         signal = arguments.as_received(received, count, self._map.array.num_antennas)
         slots = len(signal)
@@ -179,6 +180,7 @@ class ChannelEstimator:
         """
         if self._method != "auto":
             raise InputError(f"method: expected 'auto' for a grid, got {self._method!r}")
+        self._follow_map()
         signal = arguments.as_received_grid(received, self._map.array.num_antennas)
         slots, symbols, count, _ = signal.shape
         own = arguments.per_slot(pilots, "pilots", slots, port=None, symbol=symbols, subcarrier=count)
@@ -217,14 +219,26 @@ class ChannelEstimator:
         self._allocations: OrderedDict[bytes, Carrier] = OrderedDict()
         self._cells = CellCache(self._map, synchronize=self._synchronize)
 
+    def _follow_map(self) -> None:
+        if self._cells.revision != self._map.revision:
+            self._start_kernels()
+
     def _new_carrier(self, pilots: IntArray, outputs: IntArray) -> Carrier:
         options = self._method == "auto", self._rule == "delay-taps", self._synchronize
         array, spacing = array_counts(self._map.array), self._map.subcarrier_spacing
-        return Carrier(core.Estimator(array, spacing, pilots, outputs, *options), pilots, outputs)
+        radio = None
+        if (calibration := self._map.calibration) is not None:
+            used, mixing = np.union1d(pilots, outputs), calibration.mixing
+            radio = core.Calibration(
+                used, calibration.response(used, spacing), () if mixing is None else mixing
+            )
+        kernel = core.Estimator(array, spacing, pilots, outputs, *options, calibration=radio)
+        return Carrier(kernel, pilots, outputs)
 
     def _allocation(self, subcarriers: IntArray) -> Carrier:
         # Paths do not depend on where a band lies, so allocations of one shape share their prepared cells.
-        relative = subcarriers - subcarriers.min()
+        # A radio's response does.
+        relative = subcarriers - subcarriers.min() if self._map.calibration is None else subcarriers
         if (carrier := self._allocations.get(key := relative.tobytes())) is None:
             carrier = self._allocations[key] = self._new_carrier(relative, relative)
             with suppress(KeyError):
@@ -235,8 +249,6 @@ class ChannelEstimator:
     def _estimate(
         self, batch: Batch, carrier: Carrier, *, as_grid: bool, with_covariance: bool
     ) -> GridEstimates:
-        if self._cells.revision != self._map.revision:
-            self._cells = CellCache(self._map, synchronize=self._synchronize)
         cells = self._cells
         places = Places(self._map, cells, required=self._method != "auto")
         try:

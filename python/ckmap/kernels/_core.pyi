@@ -167,6 +167,9 @@ class SignatureLayout:
         self, offsets: ArrayLike, delays: ArrayLike, spatial_frequencies: ArrayLike, powers: ArrayLike, /
     ) -> NDArray[np.float32]: ...
 
+class Calibration:
+    def __init__(self, subcarriers: ArrayLike, response: ArrayLike, mixing: ArrayLike, /) -> None: ...
+
 class Estimator:
     def __init__(
         self,
@@ -178,6 +181,7 @@ class Estimator:
         delay_taps: bool,
         synchronize: bool,
         exact: bool = False,
+        calibration: Calibration | None = None,
     ) -> None: ...
     def prepare(
         self,

@@ -1,6 +1,7 @@
 """Plain validated data: arrays, recordings, paths, cells, the map and estimates."""
 
 from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.calibration import Calibration
 from ckmap.model.cell import Cell, CellFlag
 from ckmap.model.errors import CkmapWarning, FileFormatError, InputError, UnmappedPositionError
 from ckmap.model.estimates import Estimates, GridEstimates, SlotFlag
@@ -10,6 +11,7 @@ from ckmap.model.recording import Recording
 
 __all__ = [
     "AntennaArray",
+    "Calibration",
     "Cell",
     "CellFlag",
     "CkmapWarning",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ckmap.model import checks, limits
 from ckmap.model.accuracy import aligned, energy, unexplained_energy
 from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.calibration import Calibration, at_elements, check_calibration
 from ckmap.model.cell import Cell
 from ckmap.model.cell_table import CellTable
 from ckmap.model.checks import ComplexArray, IntArray
@@ -44,6 +45,8 @@ class MapData:
         num_paths: int,
         origin: ArrayLike | None = None,
         synchronized: bool = False,
+        calibration: Calibration | None = None,
+        self_calibrating: bool = True,
     ) -> None:
         checks.check_type(array, "array", AntennaArray)
         limits.check_limit(len(table), limits.MAX_CELLS, "cells", "cells")
@@ -56,6 +59,8 @@ class MapData:
         self.num_paths = checks.positive_int(num_paths, "num_paths", limits.MAX_PATHS)
         self.origin = origin
         self.synchronized = bool(synchronized)
+        self.calibration = check_calibration(calibration, array.num_antennas)
+        self.self_calibrating = bool(self_calibrating)
         self.revision = 0
         most = int(np.diff(table.offsets["paths"]).max(initial=0))
         limits.check_limit(most, limits.MAX_PATHS, "cells", "paths in one cell")
@@ -73,6 +78,8 @@ class MapData:
         num_paths: int,
         origin: ArrayLike | None = None,
         synchronized: bool = False,
+        calibration: Calibration | None = None,
+        self_calibrating: bool = True,
     ) -> Self:
         """Make a map from {(ix, iy): Cell}, or from a stream of such pairs. Their order does not matter."""
         return cls(
@@ -85,6 +92,8 @@ class MapData:
             num_paths=num_paths,
             origin=origin,
             synchronized=synchronized,
+            calibration=calibration,
+            self_calibrating=self_calibrating,
         )
 
     def merged(self, newer: MapData) -> Self:
@@ -93,6 +102,11 @@ class MapData:
         Cells that this map holds keep their rows. The clusters of `newer` are numbered on from this map's.
         """
         checks.check_type(newer, "newer", MapData)
+        if newer.calibration != self.calibration:
+            raise InputError(
+                "calibration: expected the same in both maps, since their paths refer to it. "
+                "Build the second with calibration=first.calibration"
+            )
         indices = newer.cell_indices.copy()
         indices[~newer.has_place, 0] += next_cluster(self)
         return self._replaced(
@@ -116,6 +130,8 @@ class MapData:
             num_paths=max(self.num_paths, newer.num_paths),
             origin=self.origin or newer.origin,
             synchronized=self.synchronized or newer.synchronized,
+            calibration=newer.calibration,
+            self_calibrating=newer.self_calibrating,
         )
 
     def __len__(self) -> int:
@@ -175,7 +191,7 @@ class MapData:
         It is the energy that the best gains on each cell's paths leave unexplained, over the energy
         of the channels, both summed over all slots. In a `synchronized` map each slot also takes its best
         timing offset. A slot without a position is scored on the cell that suits it best, and so is every
-        slot if the map has only clusters.
+        slot if the map has only clusters. The map's `calibration` is taken out of the channels first.
 
         Args:
             channels: [slot, subcarrier, antenna] true channels.
@@ -194,6 +210,10 @@ class MapData:
                 f"channels: expected {len(points)} slots to match positions and {len(indices)} subcarriers, "
                 f"got shape {truth.shape}"
             )
+        if self.calibration is not None:
+            response = self.calibration.response(indices, self.subcarrier_spacing)
+            undone, levels = at_elements(truth, response, self.calibration.mixing)
+            truth = undone / levels[:, np.newaxis]
         is_placed = ~np.isnan(points[:, 0]) & (self.has_place.any() or not len(self))
         placed, unplaced = np.flatnonzero(is_placed), np.flatnonzero(~is_placed)
         rows = self._mapped_rows(points[placed], "positions")
