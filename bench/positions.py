@@ -2,61 +2,40 @@
 
     python bench/positions.py [--quick]
 
-A site is made of districts of 20 x 20 cells. Each has six paths of its own, which turn with the position.
+The maps hold the true rays of `ckmap.simulation.Site` at each cell's centre.
 """
 
 import argparse
 import time
-from functools import cache
 from unittest import mock
 
 import numpy as np
 
 import ckmap
 from ckmap.estimation import places
+from ckmap.simulation import Link, Scenario, Site, receive
 
-ARRAY, SPACING, TONES = ckmap.AntennaArray(8, 4), 30e3, np.arange(192)
-CELL, DISTRICT, PATHS, SNR_DB = 2.0, 20, 6, -5
-ELEMENTS = np.indices((8, 4)).reshape(2, -1)
-ONES = np.ones(len(TONES), np.complex64)
-
-
-@cache
-def district(ix, iy):
-    rng = np.random.default_rng([ix, iy])
-    sources = (
-        CELL * DISTRICT * (np.array([ix, iy]) + 0.5 + np.exp(2j * np.pi * rng.random((PATHS, 1))).view(float))
-    )
-    powers = rng.exponential(size=PATHS) * 0.6 ** np.arange(PATHS)
-    return sources, rng.uniform(0, 2e-6, PATHS), rng.uniform(-np.pi, np.pi, (PATHS, 2)), powers / powers.sum()
+SCENARIO, LINK = Scenario(num_interferers=0), Link(sinr_db=-5)
+CELL, ARRAY = SCENARIO.cell_size, SCENARIO.array
+ELEMENTS = np.indices((ARRAY.columns, ARRAY.rows)).reshape(2, -1)
 
 
-def paths_at(position):
-    sources, delays, frequencies, powers = district(*(position // (CELL * DISTRICT)).astype(int).tolist())
-    distances = np.linalg.norm(position - sources, axis=1)
-    return ckmap.Paths(
-        delays + distances / 3e8, frequencies + (position - sources) / distances[:, None], powers, ARRAY
-    )
+def true_cells(site):
+    xs, ys = (range(int(low), int(high)) for low, high in site.corners.T // CELL)
+    for ix in xs:
+        rays = site.rays([((ix + 0.5) * CELL, (iy + 0.5) * CELL) for iy in ys])
+        for iy, *paths in zip(ys, rays.delays, rays.spatial_frequencies, rays.powers, strict=True):
+            yield (ix, iy), ckmap.Cell(ckmap.Paths(*paths, ARRAY), 14, 0.0, diffuse_power=2e-3)
 
 
-def site(side):
-    cells = (
-        (index, ckmap.Cell(paths_at(CELL * (np.array(index) + 0.5)), 14, 0.0, diffuse_power=2e-3))
-        for index in np.ndindex(side, side)
-    )
-    carrier = {"array": ARRAY, "subcarrier_spacing": SPACING, "subcarriers": TONES}
-    return ckmap.ChannelMap.from_cells(cells, cell_size=CELL, method="auto", num_paths=PATHS, **carrier)
-
-
-def users(side, count):
-    rng = np.random.default_rng(0)
-    positions, channels = rng.uniform(0, side * CELL, (count, 2)), []
-    for paths in map(paths_at, positions):
-        gains = rng.normal(size=(PATHS, 2)) @ [1, 1j] * np.sqrt(paths.powers / 2)
-        band = np.exp(-2j * np.pi * SPACING * np.outer(TONES, paths.delays))
-        channels.append(band * gains @ np.exp(-1j * paths.spatial_frequencies @ ELEMENTS))
-    noise = rng.normal(size=(*np.shape(channels), 2)) @ [1, 1j] * np.sqrt(10 ** (-SNR_DB / 10) / 2)
-    return (channels + noise).astype(np.complex64), np.array(channels), positions
+def mapped_site(side, count):
+    """Return the map of a site of side x side cells, and the slots of `count` users in it."""
+    site = Site(SCENARIO, (side * CELL, side * CELL))
+    users = receive(site.channels(site.positions(count)), LINK).recording
+    carrier = {name: getattr(users, name) for name in ("array", "subcarrier_spacing", "subcarriers")}
+    return ckmap.ChannelMap.from_cells(
+        true_cells(site), cell_size=CELL, method="auto", num_paths=30, **carrier
+    ), users
 
 
 def timed(call, *arguments):
@@ -73,15 +52,16 @@ def search(sides, count):
     print("|---|---|---|---|---|---|---|")
     first = None
     for side in sides:
-        estimator = ckmap.ChannelEstimator(site(side))
-        received, channels, positions = users(side, count + 1)
-        indexing = timed(estimator.estimate, received[0], ONES)[1]
-        received, channels, positions = received[1:], channels[1:], positions[1:]
-        result, cold = timed(estimator.estimate, received, ONES)
-        warm = min(timed(estimator.estimate, received, ONES)[1] for _ in range(3))
+        channel_map, users = mapped_site(side, count + 1)
+        estimator = ckmap.ChannelEstimator(channel_map)
+        indexing = timed(estimator.estimate, users.received[0], users.pilots[0])[1]
+        users = users.select(slice(1, None))
+        signals, channels, positions = (users.received, users.pilots), users.channels, users.positions
+        result, cold = timed(estimator.estimate, *signals)
+        warm = min(timed(estimator.estimate, *signals)[1] for _ in range(3))
         first = first or warm
         with mock.patch.object(places, "_SHORT_LIST", side**2):
-            full = estimator.estimate(received, ONES) if side == sides[0] else None
+            full = estimator.estimate(*signals) if side == sides[0] else None
         errors = [
             decibels(np.sum(np.abs(found.channels - channels) ** 2) / np.sum(np.abs(channels) ** 2))
             if found
@@ -94,7 +74,8 @@ def search(sides, count):
 
 
 def beams(side, count):
-    channel_map, (_, channels, positions) = site(side), users(side, count)
+    channel_map, users = mapped_site(side, count)
+    channels, positions = users.channels, users.positions
     covariances = channels.transpose(0, 2, 1) @ channels.conj()
     codebook = np.exp(2j * np.pi * (np.indices((16, 8)).reshape(2, -1).T / (16, 8)) @ ELEMENTS) / 32**0.5
     powers = {

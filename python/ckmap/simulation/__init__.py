@@ -7,6 +7,7 @@ from ckmap.simulation.radio import Radio
 from ckmap.simulation.rays import Rays
 from ckmap.simulation.reception import Reception, receive, simulate
 from ckmap.simulation.settings import Link, Scenario
+from ckmap.simulation.site import Site
 from ckmap.simulation.users import User
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Rays",
     "Reception",
     "Scenario",
+    "Site",
     "User",
     "dmrs_pilots",
     "draw_channels",
