@@ -167,11 +167,13 @@ def aarch64(session: nox.Session) -> None:
         "CMAKE_SYSTEM_NAME": "Linux",
         "CMAKE_SYSTEM_PROCESSOR": "aarch64",
         "CMAKE_CXX_COMPILER": "aarch64-linux-gnu-g++",
-        "CMAKE_CXX_FLAGS": f"-idirafter {root}/usr/include",  # for the architecture's own pyconfig.h
+        # The folder has the architecture's own pyconfig.h. The notes on the ABI concern GCC before 10.
+        "CMAKE_CXX_FLAGS": f"-idirafter {root}/usr/include -Wno-psabi",
         "CMAKE_PREFIX_PATH": output_of(
             session, "python", "-c", "import site; print(*site.getsitepackages())"
         ),
         "Python_EXECUTABLE": python,
+        "Python_INCLUDE_DIR": f"{root}/usr/include/python{version}",
         "CKMAP_PYTHON": "ON",
         "CKMAP_WARNINGS_AS_ERRORS": "ON",
     }
