@@ -11,6 +11,8 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <tuple>
+#include <variant>
 
 #include "signal/axis.hpp"
 #include "signal/slot.hpp"
@@ -22,7 +24,9 @@ namespace py = pybind11;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using Unlocked = py::call_guard<py::gil_scoped_release>;
-using ArrayCounts = std::array<int, 3>;  // columns, rows, polarizations
+/// Columns, rows and polarizations, and then the coordinates of an array that is no uniform panel.
+using ArrayCounts =
+    std::variant<std::tuple<int, int, int>, std::tuple<int, int, int, decltype(ArrayShape::coordinates)>>;
 
 inline constexpr py::ssize_t kAny = -1;
 
@@ -73,7 +77,9 @@ inline Array<Complex> to_array(const Matrix& matrix) {
 }
 
 inline ArrayShape to_array_shape(const ArrayCounts& counts) {
-  const ArrayShape array{counts[0], counts[1], counts[2]};
+  const auto construct = [](const auto&... members) { return ArrayShape{members...}; };
+  const ArrayShape array =
+      std::visit([&](const auto& members) { return std::apply(construct, members); }, counts);
   array.validate();
   return array;
 }

@@ -99,7 +99,7 @@ def test_genie_equals_dense_lmmse(polarizations):
     for slot in range(2):
         prior = 0
         for delay, (u, v), power, share in zip(
-            *(values[slot] for values in vars(rays).values()), strict=True
+            *(values[slot] for values in list(vars(rays).values())[:4]), strict=True
         ):
             band = np.exp(-2j * np.pi * 30e3 * subcarriers * delay)
             panel = np.kron(np.exp(-1j * u * np.arange(3)), np.exp(-1j * v * np.arange(2)))

@@ -3,10 +3,13 @@
 
 #include <cmath>
 #include <limits>
+#include <memory>
 
 #include "ckmap/array_shape.hpp"
 
 namespace ckmap {
+
+class Matrix;
 
 inline constexpr double kUnknownMetres = std::numeric_limits<double>::quiet_NaN();
 
@@ -28,11 +31,14 @@ class SignatureLayout {
 
   const ArrayShape& array() const { return array_; }
   double delay_step_s() const { return delay_step_s_; }
+  /// [element, beam], orthogonal. Null for a uniform panel, whose beams are those of the DFT.
+  const Matrix* beams() const { return beams_.get(); }
   int delays() const { return delays_; }
   int size() const { return delays_ * array_.panel_size(); }
 
  private:
   ArrayShape array_;
+  std::shared_ptr<const Matrix> beams_;
   double delay_step_s_ = 1;
   int delays_ = 1;
 };

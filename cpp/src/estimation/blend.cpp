@@ -1,29 +1,32 @@
 #include "estimation/blend.hpp"
 
 #include "estimation/search_tuning.hpp"
+#include "signal/aperture.hpp"
 
 namespace ckmap {
 namespace {
-
-double wrapped_angle(double angle) { return angle - kTwoPi * std::nearbyint(angle * (1 / kTwoPi)); }
 
 // The share of one path's energy that another cannot describe, to second order.
 class Separation {
  public:
   explicit Separation(const Estimator::Context& context)
-      : across_(variance(context.settings.array.columns)), up_(variance(context.settings.array.rows)) {
+      : aperture_(context.settings.array),
+        across_(variance(aperture_.lobes()[0])),
+        up_(variance(aperture_.lobes()[1])) {
     const Band& band = context.band;
     for (const double position : band.positions) delay_ += std::pow(position / band.seconds_per_radian, 2);
     delay_ /= band.size();
   }
 
   double operator()(const Path& a, const Path& b) const {
-    const double delay = a.delay_s - b.delay_s, u = wrapped_angle(a.u - b.u), v = wrapped_angle(a.v - b.v);
+    const double delay = a.delay_s - b.delay_s, u = aperture_.shortest(0, a.u - b.u),
+                 v = aperture_.shortest(1, a.v - b.v);
     return std::min(delay_ * delay * delay + across_ * u * u + up_ * v * v, 1.0);
   }
 
  private:
-  static double variance(int elements) { return (1.0 * elements * elements - 1) / 12; }
+  static double variance(double elements) { return (elements * elements - 1) / 12; }
+  Aperture aperture_;
   double delay_ = 0, across_, up_;
 };
 

@@ -6,6 +6,7 @@
 #include "estimation/search_tuning.hpp"
 #include "inference/tuning.hpp"
 #include "linalg/values.hpp"
+#include "signal/peak_search.hpp"
 
 namespace ckmap {
 namespace {
@@ -51,8 +52,42 @@ std::vector<float> beam_shares(double frequency, int count) {
   return shares;
 }
 
+// The shares of a plane wave's power in the layout's beams.
+std::vector<float> beam_shares(const SignatureLayout& layout, const Path& path) {
+  const ArrayShape& array = layout.array();
+  std::vector<float> shares(array.panel_size());
+  if (layout.beams()) {
+    Matrix wave;
+    panel_steering(array, std::array{PathPoint{0, path.u, path.v}}, wave);
+    return energies_by_column(1.0f / static_cast<float>(wave.rows()) * (adjoint(wave) * *layout.beams()));
+  }
+  const std::vector<float> across = beam_shares(path.u, array.columns), up = beam_shares(path.v, array.rows);
+  for (int column = 0; column < array.columns; ++column)
+    for (int row = 0; row < array.rows; ++row) shares[column * array.rows + row] = across[column] * up[row];
+  return shares;
+}
+
+// As many orthogonal beams as elements, as close to plane waves as the layout allows: each is what the
+// earlier ones leave of the plane wave of which they leave most.
+Matrix nearly_plane_beams(const ArrayShape& array) {
+  const int size = array.panel_size();
+  Matrix left = BeamGrid(array).steering(), beams(size, size);
+  const double rounding = 1e-6 * size;
+  for (int b = 0; b < size; ++b) {
+    const std::vector<float> energies = energies_by_column(left);
+    const auto most = std::ranges::max_element(energies);
+    if (*most < rounding) break;  // a dense array has fewer beams than elements
+    const Matrix unit = 1 / std::sqrt(*most) * columns_of(left, static_cast<int>(most - energies.begin()), 1);
+    add_scaled(unit * (adjoint(unit) * left), -1, left);
+    paste_columns(std::sqrt(static_cast<float>(size)) * unit, b, beams);
+  }
+  return beams;
+}
+
 // [antenna, beam of each polarization]
-Matrix orthogonal_beams(const ArrayShape& array) {
+Matrix orthogonal_beams(const SignatureLayout& layout) {
+  const ArrayShape& array = layout.array();
+  if (layout.beams()) return for_each_polarization(*layout.beams(), array.polarizations);
   std::vector<PathPoint> points;
   for (int column = 0; column < array.columns; ++column)
     for (int row = 0; row < array.rows; ++row)
@@ -70,23 +105,19 @@ SignatureLayout::SignatureLayout(const ArrayShape& array, double bandwidth_hz, b
   array.validate();
   if (!(delay_step_s_ > 0 && std::isfinite(delay_step_s_)))
     throw std::invalid_argument("bandwidth: expected finite hertz above zero");
+  if (!array.coordinates.empty()) beams_ = std::make_shared<Matrix>(nearly_plane_beams(array));
   if (!timing_offsets) delays_ = std::max(tuning::kSignatureSize / array.panel_size(), kFewestDelays);
 }
 
 std::vector<float> signature_of(const SignatureLayout& layout, std::span<const Path> paths) {
   // A slot shows each path as wide as the band's main lobe, which these two copies stand for.
   const double blur = 0.35 * layout.delay_step_s();
-  const ArrayShape& array = layout.array();
   double total = 0;
   for (const Path& path : paths) total += path.power;
   Profile profile(layout);
-  std::vector<float> beams(array.panel_size());
   for (const Path& path : paths) {
     if (!(path.power > 0)) continue;
-    const std::vector<float> across = beam_shares(path.u, array.columns),
-                             up = beam_shares(path.v, array.rows);
-    for (int column = 0; column < array.columns; ++column)
-      for (int row = 0; row < array.rows; ++row) beams[column * array.rows + row] = across[column] * up[row];
+    const std::vector<float> beams = beam_shares(layout, path);
     for (const double delay : {path.delay_s - blur, path.delay_s + blur})
       profile.add(delay, static_cast<float>(path.power / total), beams);
   }
@@ -100,7 +131,7 @@ std::vector<float> signature_of(const SignatureLayout& layout, const Observation
     throw std::invalid_argument("layout: expected one for the estimator's array");
   const Band& band = *observation.band;
   const Matrix& whitener = port.wideband.shape.matrix();
-  const Matrix white_beams = lower_product(whitener, orthogonal_beams(array));
+  const Matrix white_beams = lower_product(whitener, orthogonal_beams(layout));
   const std::vector<float> gains = energies_by_column(white_beams);
   const std::vector<float> precisions = port.wideband.precisions();
   const Matrix filters = transposed(whitener) * evaluated(conjugated(white_beams));

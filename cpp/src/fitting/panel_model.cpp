@@ -10,12 +10,6 @@
 namespace ckmap::fitting {
 namespace {
 
-Matrix weighted_by_position(Matrix steering, const std::vector<double>& positions, double unit) {
-  std::vector<float> factors;
-  for (const double position : positions) factors.push_back(static_cast<float>(position * unit));
-  return with_scaled_rows(factors, std::move(steering));
-}
-
 Matrix side_by_side(const Matrix& first, const Matrix& second, const Matrix& third) {
   Matrix joined(first.rows(), 3 * first.cols());
   paste_columns(first, 0, joined);
@@ -46,9 +40,8 @@ Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const P
 
   const auto units = scene.resolutions();
   delay_slopes = side_by_side(covered_delays(scene, scene.delay_slopes, panel, points), delays, delays);
-  spatial_slopes =
-      side_by_side(spatial, weighted_by_position(spatial, scene.array.column_positions(), units[1]),
-                   weighted_by_position(spatial, scene.array.row_positions(), units[2]));
+  spatial_slopes = side_by_side(spatial, steering_slopes(scene.array, points, spatial, 0, units[1]),
+                                steering_slopes(scene.array, points, spatial, 1, units[2]));
   delay_cross_gram = adjoint(delays) * delay_slopes;
   gram_matrix(delay_slopes, delay_slope_gram);
 }

@@ -17,10 +17,9 @@ constexpr int kMostRounds = 40, kMostAttempts = 4;
 
 bool within_cells(const Scene& scene, const PathPoint& a, const PathPoint& b, double cells) {
   const auto units = scene.resolutions();
-  const auto near = [&](double distance, double unit) {
-    return std::abs(std::remainder(distance, kTwoPi)) < cells * unit;
-  };
-  return near(a.delay - b.delay, units[0]) && near(a.u - b.u, units[1]) && near(a.v - b.v, units[2]);
+  return std::abs(std::remainder(a.delay - b.delay, kTwoPi)) < cells * units[0] &&
+         std::abs(scene.aperture.shortest(0, a.u - b.u)) < cells * units[1] &&
+         std::abs(scene.aperture.shortest(1, a.v - b.v)) < cells * units[2];
 }
 
 bool is_supported(const Scene& scene, const PathSet& paths, const Eigen::ArrayXd& evidence, int path) {

@@ -57,13 +57,14 @@ Scene::Scene(const Survey& survey, const ArrayShape& array, std::span<const Path
     : survey(survey),
       band(survey.band),
       array(array),
+      aperture(array),
       beams(array),
       window(find_window(survey, array, beams, known, search)),
       delays(band, window, std::vector<double>(band.size(), 1)),
       delay_slopes(band, window, positions_in_cells(band)) {}
 
 std::array<double, 3> Scene::resolutions() const {
-  return {band.resolution(), kTwoPi / array.columns, kTwoPi / array.rows};
+  return {band.resolution(), kTwoPi / aperture.lobes()[0], kTwoPi / aperture.lobes()[1]};
 }
 
 double Scene::convincing_evidence() const {

@@ -5,6 +5,7 @@
 
 #include "fitting/delay_table.hpp"
 #include "fitting/window.hpp"
+#include "signal/aperture.hpp"
 #include "signal/whitening.hpp"
 
 namespace ckmap::fitting {
@@ -40,6 +41,7 @@ struct Scene {
   const Survey& survey;
   const Axis& band;
   ArrayShape array;
+  Aperture aperture;
   BeamGrid beams;
   DelaySubspace window;
   DelayTable delays, delay_slopes;

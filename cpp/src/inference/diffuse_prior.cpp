@@ -6,6 +6,7 @@
 #include "inference/tuning.hpp"
 #include "linalg/eigenbasis.hpp"
 #include "linalg/values.hpp"
+#include "signal/aperture.hpp"
 
 namespace ckmap {
 namespace {
@@ -15,6 +16,28 @@ std::vector<float> flattened_shares(const PathSet& paths) {
   const float total = std::accumulate(weights.begin(), weights.end(), 0.0f);
   for (float& weight : weights) weight /= total;
   return weights;
+}
+
+// A Gaussian spread of the directions weakens the correlation of distant elements.
+void blur_in_angle(const ArrayShape& array, Matrix& covariance) {
+  const std::array<double, 3> widths = Aperture(array).widths();
+  const auto blur = [&](double a, double b, double c) {
+    // Clusters spread less in elevation than in azimuth.
+    const double across = a / widths[0], up = b / widths[1] / 2, ahead = c / widths[2];
+    const double spread = tuning::kAngleBlur * kTwoPi;
+    return static_cast<float>(std::exp(-spread * spread * (across * across + up * up + ahead * ahead) / 2));
+  };
+  const int size = array.panel_size(), rows = array.rows;
+  std::vector<float> by_lag;  // a uniform panel has only as many lags as elements
+  for (int lag = 0; array.coordinates.empty() && lag < size; ++lag)
+    by_lag.push_back(blur(lag / rows, lag % rows, 0));
+  const auto between = [&](int m, int k) {
+    if (!by_lag.empty()) return by_lag[std::abs(m / rows - k / rows) * rows + std::abs(m % rows - k % rows)];
+    const auto &one = array.coordinates[m], &other = array.coordinates[k];
+    return blur(one[0] - other[0], one[1] - other[1], one[2] - other[2]);
+  };
+  for (int m = 0; m < size; ++m)
+    for (int k = 0; k < size; ++k) covariance.set(m, k, covariance(m, k) * between(m, k));
 }
 
 }  // namespace
@@ -67,20 +90,7 @@ Matrix spatial_spread(const PathSet& paths) {
   const Matrix rows = columns_of(rows_of(paths.steering_rows, 0, paths.paths()), 0, size);
   Matrix covariance =
       transposed(rows) * with_scaled_rows(flattened_shares(paths), evaluated(conjugated(rows)));
-  std::vector<float> blurs(size);
-  for (int lag = 0; lag < size; ++lag) {
-    // Clusters spread less in elevation than in azimuth.
-    const double across = tuning::kAngleBlur * kTwoPi * (lag / array.rows) / array.columns,
-                 up = tuning::kAngleBlur * kTwoPi / 2 * (lag % array.rows) / array.rows;
-    blurs[lag] = static_cast<float>(std::exp(-(across * across + up * up) / 2));
-  }
-  for (int m = 0; m < size; ++m) {
-    for (int k = 0; k < size; ++k) {
-      const int lag =
-          std::abs(m / array.rows - k / array.rows) * array.rows + std::abs(m % array.rows - k % array.rows);
-      covariance.set(m, k, covariance(m, k) * blurs[lag]);
-    }
-  }
+  blur_in_angle(array, covariance);
   return for_each_polarization(plus_identity(tuning::kAngleFloor, std::move(covariance)),
                                array.polarizations);
 }

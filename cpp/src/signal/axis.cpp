@@ -7,16 +7,6 @@
 #include "linalg/linalg.hpp"
 
 namespace ckmap {
-namespace {
-
-std::vector<double> field(std::span<const PathPoint> paths, double PathPoint::* member) {
-  std::vector<double> values;
-  values.reserve(paths.size());
-  for (const PathPoint& path : paths) values.push_back(path.*member);
-  return values;
-}
-
-}  // namespace
 
 void make_phasors(std::span<const double> rows, std::span<const double> cols, Matrix& phasors) {
   // Adding and removing this rounds to an integer, and unlike nearbyint it vectorises on every target.
@@ -95,32 +85,10 @@ void Axis::synthesize(const Matrix& spectrum, Matrix& samples) const {
   for (int n = 0; n < size(); ++n) samples.set_row(n, everywhere, wrap_bin(-places_[n]));
 }
 
-void ArrayShape::validate() const {
-  if (columns < 1 || rows < 1 || polarizations < 1 || 1.0 * columns * rows * polarizations > 4096)
-    throw std::invalid_argument("array: expected positive counts and at most 4096 antennas");
-}
-
-std::vector<double> ArrayShape::column_positions() const {
-  std::vector<double> positions(panel_size());
-  for (int m = 0; m < panel_size(); ++m) positions[m] = m / rows - columns / 2;
-  return positions;
-}
-
-std::vector<double> ArrayShape::row_positions() const {
-  std::vector<double> positions(panel_size());
-  for (int m = 0; m < panel_size(); ++m) positions[m] = m % rows - rows / 2;
-  return positions;
-}
-
 void delay_steering(std::span<const double> positions, std::span<const PathPoint> paths, Matrix& steering) {
-  make_phasors(positions, field(paths, &PathPoint::delay), steering);
-}
-
-void panel_steering(const ArrayShape& array, std::span<const PathPoint> paths, Matrix& steering) {
-  thread_local Matrix vertical;
-  make_phasors(array.column_positions(), field(paths, &PathPoint::u), steering);
-  make_phasors(array.row_positions(), field(paths, &PathPoint::v), vertical);
-  multiply_entries(vertical, steering);
+  std::vector<double> delays(paths.size());
+  std::ranges::transform(paths, delays.begin(), &PathPoint::delay);
+  make_phasors(positions, delays, steering);
 }
 
 }  // namespace ckmap

@@ -6,6 +6,7 @@
 #include "inference/gains.hpp"
 #include "inference/khatri_rao.hpp"
 #include "linalg/linalg.hpp"
+#include "signal/aperture.hpp"
 
 namespace ckmap {
 namespace {
@@ -16,20 +17,59 @@ bool within_lobe(int a, int b, int period) {
   return std::min(distance, period - distance) <= 2;
 }
 
+// One period of u or v. Without a period, both ends of what a real wave can have.
+std::vector<double> beam_frequencies(const Aperture& aperture, int axis) {
+  const auto count = static_cast<int>(std::lround(2 * aperture.lobes()[axis]));
+  if (aperture.lobes()[axis] == 1) return {0};
+  std::vector<double> frequencies;
+  for (int i = 0; i < count + !aperture.periodic(axis); ++i) {
+    const double frequency = kTwoPi * i / count;
+    frequencies.push_back(aperture.periodic(axis) ? std::remainder(frequency, kTwoPi)
+                                                  : frequency - kTwoPi / 2);
+  }
+  return frequencies;
+}
+
+// Rings of equal elevation, with fewer beams towards the poles.
+std::vector<PathPoint> beams_on_sphere(const Aperture& aperture) {
+  const auto rings = static_cast<int>(std::ceil(aperture.lobes()[1]));
+  std::vector<PathPoint> directions;
+  for (int ring = 0; ring < rings; ++ring) {
+    const double elevation = kTwoPi / 2 * ((ring + 0.5) / rings - 0.5);
+    const auto count = static_cast<int>(std::ceil(2 * aperture.lobes()[0] * std::cos(elevation)));
+    for (int i = 0; i < count; ++i)
+      directions.push_back({0, std::remainder(kTwoPi * i / count, kTwoPi), elevation});
+  }
+  return directions;
+}
+
 }  // namespace
 
-BeamGrid::BeamGrid(const ArrayShape& array)
-    : horizontal_(array.columns > 1 ? 2 * array.columns : 1), vertical_(array.rows > 1 ? 2 * array.rows : 1) {
-  for (int i = 0; i < horizontal_; ++i)
-    for (int j = 0; j < vertical_; ++j)
-      directions_.push_back({0, std::remainder(kTwoPi * i / horizontal_, kTwoPi),
-                             std::remainder(kTwoPi * j / vertical_, kTwoPi)});
+BeamGrid::BeamGrid(const ArrayShape& array) {
+  const Aperture aperture(array);
+  if (aperture.solid()) {
+    directions_ = beams_on_sphere(aperture);
+  } else {
+    const std::vector<double> across = beam_frequencies(aperture, 0), up = beam_frequencies(aperture, 1);
+    for (const double u : across)
+      for (const double v : up) directions_.push_back({0, u, v});
+    // Only a full lattice, in whatever order, has as many lobes as elements.
+    const double excess = aperture.lobes()[0] * aperture.lobes()[1] - array.panel_size();
+    if (aperture.periodic(0) && aperture.periodic(1) && std::abs(excess) < 1e-6)
+      horizontal_ = static_cast<int>(across.size()), vertical_ = static_cast<int>(up.size());
+  }
   panel_steering(array, directions_, steering_);
 }
 
 bool BeamGrid::same_lobe(int beam, int other) const {
-  return within_lobe(beam / vertical_, other / vertical_, horizontal_) &&
-         within_lobe(beam % vertical_, other % vertical_, vertical_);
+  if (vertical_ > 0)
+    return within_lobe(beam / vertical_, other / vertical_, horizontal_) &&
+           within_lobe(beam % vertical_, other % vertical_, vertical_);
+  // Other layouts have lobes of any shape, and grating lobes anywhere.
+  constexpr float kOverlap = 0.1f;
+  Complex product;
+  for (int m = 0; m < steering_.rows(); ++m) product += std::conj(steering_(m, beam)) * steering_(m, other);
+  return std::norm(product / static_cast<float>(steering_.rows())) > kOverlap;
 }
 
 Periodogram::Periodogram(const Axis& band, const BeamGrid& beams, std::vector<int> bins)

@@ -19,7 +19,7 @@ class BeamGrid {
   bool same_lobe(int beam, int other) const;
 
  private:
-  int horizontal_, vertical_;
+  int horizontal_ = 0, vertical_ = 0;  // zero unless the elements make a uniform panel
   std::vector<PathPoint> directions_;
   Matrix steering_;
 };

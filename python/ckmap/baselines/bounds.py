@@ -4,6 +4,7 @@ import numpy as np
 
 from ckmap.baselines.interface import NOTHING, Knowledge, check_same_setting, least_squares, required
 from ckmap.model import InputError, MapData, Recording
+from ckmap.model.antenna_array import aperture_of
 from ckmap.model.checks import ComplexArray, FloatArray, check_type
 from ckmap.model.recording import check_plain
 from ckmap.simulation import Reception
@@ -28,7 +29,8 @@ def lower_bound(recording: Recording, knowledge: Knowledge = NOTHING) -> Complex
     for row in np.unique(rows):
         slots = np.flatnonzero(rows == row)
         paths = channel_map.paths_at(recording.positions[slots[0]])
-        band, panel = _responses(recording, paths.delays, paths.spatial_frequencies)
+        band = _band_responses(recording, paths.delays)
+        panel = aperture_of(paths.array).responses(paths.spatial_frequencies)
         truth = recording.channels[slots].reshape(len(slots), len(band), -1, len(panel))
         gram = (band.conj().T @ band) * (panel.conj().T @ panel)
         matched = np.einsum("tnpl,nl->tpl", truth @ panel.conj(), band.conj())
@@ -47,7 +49,8 @@ def genie_lmmse(recording: Recording, knowledge: Knowledge = NOTHING) -> Complex
     check_same_setting(recording, truth.recording, "knowledge.truth", "num_slots")
     fields = truth.rays.field_responses(array)[..., : array.polarizations]  # upright elements see one field
     for slot, received in enumerate(recording.received):
-        band, panel = _responses(recording, truth.rays.delays[slot], truth.rays.spatial_frequencies[slot])
+        band = _band_responses(recording, truth.rays.delays[slot])
+        panel = truth.rays.element_responses(array, slot).T
         # One component of unit variance for each ray and field.
         signatures = np.einsum("lpf,ml->pmlf", fields[slot], panel).reshape(array.num_antennas, -1)
         band = np.repeat(band, fields.shape[-1], axis=1)
@@ -60,11 +63,8 @@ def genie_lmmse(recording: Recording, knowledge: Knowledge = NOTHING) -> Complex
     return estimate
 
 
-def _responses(
-    recording: Recording, delays: FloatArray, spatial_frequencies: FloatArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """The [subcarrier, path] and [element, path] responses of some paths."""
-    elements = np.indices((recording.array.columns, recording.array.rows)).reshape(2, -1).T
+def _band_responses(recording: Recording, delays: FloatArray) -> ComplexArray:
+    """The [subcarrier, path] responses of some paths."""
     distinct, which = np.unique(delays, return_inverse=True)  # the rays of a cluster share their delay
     band = np.exp(-2j * np.pi * recording.subcarrier_spacing * np.outer(recording.subcarriers, distinct))
-    return band[:, which], np.exp(-1j * (elements @ spatial_frequencies.T))
+    return np.asarray(band[:, which])

@@ -29,6 +29,7 @@ from ckmap.io.file_kinds import FileKind
 from ckmap.io.recording_reader import RecordingReader, open_recording
 from ckmap.io.streaming_output import save_estimate_blocks
 from ckmap.model import InputError
+from ckmap.model.aperture import TOLERANCE
 from ckmap.model.plausibility import warn_if_kilohertz
 
 BLOCK_SAMPLES = 2**19  # 4 MiB in single precision
@@ -130,9 +131,20 @@ def _check_same_receiver(reader: RecordingReader, channel_map: ChannelMap) -> No
     if reader.subcarrier_spacing != channel_map.subcarrier_spacing:
         warn_if_kilohertz(reader.subcarrier_spacing, reader.path)
     # Element spacings may differ: estimates depend on spatial frequencies alone, and files often omit them.
+    arrays = channel_map.array, reader.array
+    if any(array.kind == "unknown" for array in arrays):
+        described = [f"{array.num_antennas} antennas" for array in arrays]
+    else:
+        described = [str(array) for array in arrays]
     for name, expected, got in (
-        ("array", str(channel_map.array), str(reader.array)),
+        ("array", *described),
         ("subcarrier_spacing", channel_map.subcarrier_spacing, reader.subcarrier_spacing),
     ):
         if got != expected:
             raise InputError(f"{reader.path}: {name}: expected the map's {expected}, got {got}")
+    if all(array.kind == "positions" for array in arrays):
+        moved = np.subtract(*(np.asarray(array.element_positions) for array in arrays))
+        if (distance := np.ptp(moved, axis=0).max()) > TOLERANCE:
+            raise InputError(
+                f"{reader.path}: element_positions: some are {distance:.3g} wavelengths away from the map's"
+            )

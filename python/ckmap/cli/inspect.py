@@ -15,9 +15,10 @@ from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_paths_csv
 from ckmap.io.atomic import atomic_write, is_stream
 from ckmap.io.file_kinds import FileKind
-from ckmap.model import CellFlag, InputError, Paths, checks
+from ckmap.model import AntennaArray, CellFlag, InputError, Paths, checks
 from ckmap.model.grid import CLUSTER_ROW, centres_of, name_of
 from ckmap.model.map_data import chosen_row, table_of
+from ckmap.model.paths import why_no_angles
 from ckmap.plotting import map_figure
 
 _PICTURE_FORMATS = (".png", ".pdf", ".svg")
@@ -102,7 +103,9 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
     if len(placed) < len(table):
         yield f"clusters     {len(table) - len(placed):,} of like slots that had no position"
     yield f"method       {method}, up to {channel_map.num_paths} paths"
-    yield f"array        {array}, {array.horizontal_spacing:g} x {array.vertical_spacing:g} wavelengths apart"
+    yield f"array        {array}{_extent(array)}"
+    if not array.has_angles:
+        yield f"angles       none, since {why_no_angles(array)}"
     yield (
         f"subcarriers  {len(indices)} pilots from index {indices.min()} to {indices.max()}, "
         f"spacing {channel_map.subcarrier_spacing / 1e3:g} kHz"
@@ -122,6 +125,16 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
     yield f"converged    {np.count_nonzero(table.columns['converged'][:]):,} of {len(table):,} cells"
     counts = {flag.name: np.count_nonzero(table.columns["flags"][:] & flag.value) for flag in CellFlag}
     yield "flags        " + (", ".join(f"{name} in {n:,}" for name, n in counts.items() if n) or "none")
+
+
+def _extent(array: AntennaArray) -> str:
+    if array.kind == "panel":
+        return f", {array.horizontal_spacing:g} x {array.vertical_spacing:g} wavelengths apart"
+    if (positions := array.element_positions) is None:
+        return ""
+    return (
+        f", spanning {' x '.join(f'{size:.4g}' for size in np.ptp(positions, axis=0).round(3))} wavelengths"
+    )
 
 
 def _spread(values: NDArray[Any], style: str) -> str:
@@ -156,12 +169,17 @@ def _print_cells(channel_map: ChannelMap, rows: checks.IntArray) -> None:
 
 
 def _print_paths(paths: Paths) -> None:
-    columns = (paths.delays * 1e9, np.degrees(paths.azimuths), np.degrees(paths.elevations), paths.powers)
+    columns = {"delay (ns)": paths.delays * 1e9}
+    if paths.array.has_angles:
+        columns |= {
+            "azimuth (deg)": np.degrees(paths.azimuths),
+            "elevation (deg)": np.degrees(paths.elevations),
+        }
     lines = [
-        [str(number), f"{delay:.1f}", f"{azimuth:.1f}", f"{elevation:.1f}", _decibels(power)]
-        for number, (delay, azimuth, elevation, power) in enumerate(zip(*columns, strict=True))
+        [str(number), *(f"{value:.1f}" for value in values), _decibels(power)]
+        for number, (*values, power) in enumerate(zip(*columns.values(), paths.powers, strict=True))
     ]
-    _print_table(("path", "delay (ns)", "azimuth (deg)", "elevation (deg)", "power (dB)"), lines)
+    _print_table(("path", *columns, "power (dB)"), lines)
 
 
 def _print_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> None:

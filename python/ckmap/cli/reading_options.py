@@ -30,6 +30,15 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         help="axis order of received (default slot,subcarrier,antenna), or of another variable; repeatable",
     )
     group.add_argument("--array-shape", type=_array_shape, metavar="COLUMNSxROWS", help="as in 8x4")
+    group.add_argument(
+        "--element-positions",
+        type=Path,
+        metavar="CSV",
+        help="for any other array: a table of the elements' x, y and z in wavelengths",
+    )
+    group.add_argument(
+        "--unknown-array", type=int, metavar="ANTENNAS", help="for an array whose geometry is unknown"
+    )
     group.add_argument("--polarizations", type=int, choices=(1, 2), help="of each array element")
     group.add_argument(
         "--element-spacing",
@@ -85,6 +94,8 @@ def reading_options(args: argparse.Namespace, map_origin: Origin | None = None) 
         variables=dict(args.variable or ()),
         axes={name or "received": order for name, _, order in orders},
         array_shape=args.array_shape,
+        element_positions=args.element_positions,
+        unknown_array=args.unknown_array,
         polarizations=args.polarizations,
         element_spacing=args.element_spacing,
         subcarrier_spacing=args.subcarrier_spacing,

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_recording
 from ckmap.io.containers import output_format
+from ckmap.io.element_table import read_element_table
 from ckmap.io.file_kinds import FileKind
 from ckmap.model import AntennaArray, InputError, Recording, checks, limits
 from ckmap.simulation import (
@@ -88,6 +90,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_SCENARIO.tr38901_version,
         help="whose tables to use (default: %(default)s)",
     )
+    parser.add_argument(
+        "--element-positions",
+        metavar="CSV",
+        help="in place of --columns and --rows: a table of the elements' x, y and z in wavelengths",
+    )
+    parser.add_argument("--unknown-array", action="store_true", help="leave out the array's geometry")
     parser.add_argument("--parked", action="store_true", help="the user stands still in each cell")
     radio = parser.add_argument_group("the radio", "It is ideal by default. Antennas count from 0.")
     _add_numbers(radio, _RADIO_NUMBERS)
@@ -118,7 +126,7 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.output, FileKind.SIMULATION)
     width = checks.positive_int(args.subcarriers, "--subcarriers", limits.MAX_SUBCARRIER_SPAN)
     scenario = Scenario(
-        array=AntennaArray(args.columns, args.rows, args.polarizations),
+        array=_array(args),
         subcarriers=range(0, width, 1 if args.grid else checks.positive_int(args.comb, "--comb")),
         subcarrier_spacing=args.subcarrier_spacing,
         carrier_frequency=args.carrier_frequency,
@@ -148,6 +156,10 @@ def run(args: argparse.Namespace) -> int:
     grid = (
         f" of {recording.num_ports} port(s) on {recording.received.shape[1]} symbol(s)" if args.grid else ""
     )
+    if args.unknown_array:
+        recording = replace(
+            recording, array=AntennaArray.unknown(scenario.array.num_antennas, args.polarizations)
+        )
     save_recording(args.output, recording)
     print(
         f"wrote {args.output}: {recording.num_slots} slots{grid} in {args.cells} cell(s) "
@@ -157,6 +169,14 @@ def run(args: argparse.Namespace) -> int:
         file=summary_stream(args.output),
     )
     return 0
+
+
+def _array(args: argparse.Namespace) -> AntennaArray:
+    if args.element_positions is None:
+        return AntennaArray(args.columns, args.rows, args.polarizations)
+    if (args.columns, args.rows) != (DEFAULT_SCENARIO.array.columns, DEFAULT_SCENARIO.array.rows):
+        raise InputError("--element-positions: expected it in place of --columns and --rows")
+    return AntennaArray.from_positions(read_element_table(args.element_positions), args.polarizations)
 
 
 def _radio(args: argparse.Namespace) -> Radio:

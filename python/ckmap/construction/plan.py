@@ -14,6 +14,7 @@ from ckmap.construction.sample import Survey, read_sound
 from ckmap.construction.settings import METHODS, BuildSettings
 from ckmap.construction.task import CellTask
 from ckmap.model import Cell, InputError, MapData, Recording, checks
+from ckmap.model.antenna_array import check_panel
 from ckmap.model.checks import IntArray
 from ckmap.model.grid import CellIndex
 
@@ -32,6 +33,8 @@ class BuildPlan:
 
     def __post_init__(self) -> None:
         vars(self).update(cell_size=checks.positive_float(self.cell_size, "cell_size"))
+        if self.settings.method != "auto":
+            check_panel(self.survey.array, f"method {self.settings.method!r}")
         if self.earlier is None:
             return
         for name, got in (

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ckmap.kernels.loader import core
 from ckmap.model import AntennaArray, Cell, CellFlag, Paths, Recording
+from ckmap.model.antenna_array import aperture_of
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 
 
@@ -26,9 +27,8 @@ class Band:
         """Return the kernels' [path, (delay, u, v)] in physical units, strongest first."""
         order = np.argsort(-powers, kind="stable")
         ordered = np.reshape(points, (-1, 3))[order]
-        return Paths(
-            self.delays_of(ordered[:, 0], powers[order]), wrap(ordered[:, 1:], -np.pi), powers[order], array
-        )
+        frequencies = aperture_of(array).wrapped(ordered[:, 1:])
+        return Paths(self.delays_of(ordered[:, 0], powers[order]), frequencies, powers[order], array)
 
     def delays_of(self, radians: FloatArray, powers: FloatArray) -> FloatArray:
         """Pilots give a delay only up to a period. Take those at which the channel starts near zero."""

@@ -13,6 +13,7 @@ from ckmap.io.containers import PathLike, detect_format, open_container, reporti
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.stored_rows import CHECKSUM_BLOCK, StoredRows, block_checksums, verify
 from ckmap.model import AntennaArray, FileFormatError, InputError, MapData, checks, limits
+from ckmap.model.antenna_array import placed_array
 from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column
 from ckmap.model.map_data import table_of
 from ckmap.model.rows import Rows
@@ -20,11 +21,14 @@ from ckmap.model.rows import Rows
 FORMAT_NAME = "ckmap-map"
 FORMAT_VERSION = 2
 # What a file's `features` may name: additions that a reader must not ignore, nor drop in an update.
-KNOWN_FEATURES = frozenset({"memory"})
+KNOWN_FEATURES = frozenset({"memory", "element_positions", "unknown_geometry"})
 IN_MEMORY_BYTES = 2**27  # the paths of a larger file stay on disk until they are looked up
 
 _SETTINGS = ("cell_size", "subcarrier_spacing", "method", "num_paths")
+_PANEL = tuple(field.name for field in dataclasses.fields(AntennaArray))
+_ARRAY_FEATURES = {"panel": "", "positions": " element_positions", "unknown": " unknown_geometry"}
 _INDEX = Column("", "<i8")
+_POINT = Column("", "<f8", entry_shape=(3,))
 _MOST_ENTRIES = {
     "paths": limits.MAX_PATHS,
     "interferers": limits.MAX_INTERFERERS,
@@ -35,17 +39,22 @@ _WRITE_BLOCK = 4096 * CHECKSUM_BLOCK
 
 def save_map(path: PathLike, channel_map: MapData) -> None:
     """Write a map atomically. Equal maps give equal bytes."""
-    table = table_of(channel_map)
+    table, array = table_of(channel_map), channel_map.array
     attributes = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     attributes |= {name: getattr(channel_map, name) for name in _SETTINGS}
-    attributes |= {"features": "memory", "synchronized": np.uint8(channel_map.synchronized)}
+    attributes |= {"features": "memory" + _ARRAY_FEATURES[array.kind]}
+    attributes |= {"synchronized": np.uint8(channel_map.synchronized)}
     if channel_map.origin is not None:
         attributes["origin"] = channel_map.origin
     # HDF5 1.8 is the oldest layout that checksums its own metadata.
     with atomic_write(path) as temporary, create_hdf5(temporary, libver=("v108", "v108")) as file:
-        for name, value in (attributes | dataclasses.asdict(channel_map.array)).items():
+        for name, value in (attributes | {name: getattr(array, name) for name in _PANEL}).items():
             file.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
         _write(file, "subcarriers", channel_map.subcarriers, len(channel_map.subcarriers), _INDEX)
+        if array.kind == "positions" and (positions := array.element_positions) is not None:
+            _write(file, "element_positions", positions, array.columns, _POINT._replace(unit="wavelength"))
+            if array.has_angles:  # for programs that read the paths
+                _write(file, "element_coordinates", array.element_coordinates, array.columns, _POINT)
         for group, offsets in table.offsets.items():
             _write(file, f"{group}/offsets", offsets, len(offsets), _INDEX)
         for name, column in COLUMNS.items():
@@ -109,13 +118,10 @@ class _MapReader:
                     f"{self._path}: the map comes from a newer ckmap, and holds "
                     f"{', '.join(sorted(unknown))}, which this one does not know. Upgrade ckmap to open it"
                 )
-            panel = {
-                field.name: _attribute(self._file, field.name) for field in dataclasses.fields(AntennaArray)
-            }
             num_subcarriers = self._length("subcarriers", limits.MAX_SUBCARRIERS)
             return MapData(
                 self._table(),
-                array=AntennaArray(**panel),
+                array=self._array(str(features).split()),
                 subcarriers=self._rows("subcarriers", num_subcarriers, _INDEX)[:],
                 synchronized="synchronized" in self._file.attrs
                 and bool(_attribute(self._file, "synchronized")),
@@ -126,6 +132,15 @@ class _MapReader:
             raise
         except InputError as error:
             raise FileFormatError(f"{self._path}: the map is damaged: {error}") from None
+
+    def _array(self, features: list[str]) -> AntennaArray:
+        panel = AntennaArray(**{name: _attribute(self._file, name) for name in _PANEL})
+        if "unknown_geometry" in features:
+            return AntennaArray.unknown(panel.num_antennas, panel.polarizations)
+        if "element_positions" in features:
+            positions = self._rows("element_positions", panel.columns * panel.rows, _POINT)[:]
+            return placed_array(positions, panel.polarizations)
+        return panel
 
     def _table(self) -> CellTable:
         lengths = {"cells": self._length("cells/indices", limits.MAX_CELLS)}

@@ -21,7 +21,7 @@ def save_paths_csv(path: PathLike, channel_map: MapData) -> None:
 
     The columns are the cell's indices and centre, the path's number in its cell, its delay, azimuth,
     elevation and linear power, and its spatial frequencies in radians per element. A cluster has its number
-    as `cell_x`, and nothing in the next three columns.
+    as `cell_x`, and nothing in the next three columns. The angles are empty if the array has none.
     """
     check_type(channel_map, "channel_map", MapData)
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="") as stream:
@@ -32,7 +32,7 @@ def save_paths_csv(path: PathLike, channel_map: MapData) -> None:
 
 
 def _lines(channel_map: MapData, start: int, stop: int) -> Iterator[tuple[float, ...]]:
-    table = table_of(channel_map)
+    table, array = table_of(channel_map), channel_map.array
     offsets = table.offsets["paths"][start : stop + 1]
     counts = np.diff(offsets)
     indices = np.repeat(table.indices[start:stop], counts, axis=0)
@@ -45,7 +45,11 @@ def _lines(channel_map: MapData, start: int, stop: int) -> Iterator[tuple[float,
         ),
         np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], counts),
         table.entries("delays", start, stop),
-        *np.degrees(path_angles(frequencies, channel_map.array)),
+        *(
+            np.degrees(path_angles(frequencies, array))
+            if array.has_angles
+            else np.full(frequencies.T.shape, "")
+        ),
         table.entries("powers", start, stop),
         *frequencies.T,
     ]

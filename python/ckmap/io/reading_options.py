@@ -27,6 +27,8 @@ GRID_AXES: dict[str, tuple[str, ...]] = {
 IQ = "iq"  # a further axis of a real array, which holds the real and the imaginary part
 SETTINGS = (
     "array_shape",
+    "element_positions",
+    "unknown_array",
     "polarizations",
     "element_spacing",
     "subcarrier_spacing",
@@ -44,6 +46,8 @@ class ReadingOptions(TypedDict, total=False):
     variables: Mapping[str, str | None] | None
     axes: AxisOrder | Mapping[str, AxisOrder] | None
     array_shape: ArrayLike | None
+    element_positions: ArrayLike | os.PathLike[str] | None
+    unknown_array: int | None
     polarizations: int | None
     element_spacing: ArrayLike | None
     subcarrier_spacing: float | None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ckmap.io.containers import PathLike, write_container
 from ckmap.io.reading_options import ReadingOptions
+from ckmap.io.recording_array import array_variables
 from ckmap.io.recording_reader import open_recording
 from ckmap.model import InputError, Recording
 from ckmap.model.checks import check_type
@@ -30,6 +31,8 @@ def load_recording(
         axes: the axis order of `received`, as in "subcarrier,antenna,slot", or a mapping from variables
             to orders. An order that is not given for another variable follows from its shape.
         array_shape: (columns, rows).
+        element_positions: in place of `array_shape`, [element, 2 or 3] wavelengths or a CSV file of them.
+        unknown_array: in place of `array_shape`, the number of antennas of an array of unknown geometry.
         polarizations: 1 or 2.
         element_spacing: wavelengths, one value or (horizontal, vertical).
         subcarrier_spacing: hertz.
@@ -61,16 +64,13 @@ def save_recording(path: PathLike, recording: Recording, *, matlab_version: str 
     `matlab_version` is "5" or "7.3". Variables of 2 GiB or more always make it 7.3.
     """
     check_type(recording, "recording", Recording)
-    array = recording.array
     variables = {
         "received": recording.received,
         "pilots": recording.pilots,
         "positions": recording.positions,
         "interferer_pilots": recording.interferer_pilots,
         "channels": recording.channels,
-        "array_shape": np.array([array.columns, array.rows]),
-        "polarizations": array.polarizations,
-        "element_spacing": np.array([array.horizontal_spacing, array.vertical_spacing]),
+        **array_variables(recording.array),
         "subcarrier_spacing": recording.subcarrier_spacing,
         "subcarriers": recording.subcarriers,
         "symbol_times": recording.symbol_times,

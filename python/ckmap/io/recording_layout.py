@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ckmap.io.axes import Order, SlotVariable, readings
 from ckmap.io.containers import Variable
 from ckmap.io.reading_options import AXES, GRID_AXES, IQ
+from ckmap.io.recording_array import array_variables
 from ckmap.io.recording_variables import RecordingVariables
 from ckmap.model import AntennaArray, CkmapWarning, FileFormatError, InputError, limits
 
@@ -46,13 +47,14 @@ def find_layout(
                 return Layout(matcher.match(pilots, positions), axes is GRID_AXES)
             except InputError as error:
                 errors.append(error)
+    description = next(iter(array_variables(array)))
     raise (
         errors[0]
         if errors
         else found.container.error(
             f"expected received to be [{', '.join(orders.get('received', AXES['received']))}] with "
-            f"{array.num_antennas} antennas ({array}), got {received}. Check array_shape and polarizations, "
-            "or give the axis order with the axes option (--axes)"
+            f"{array.num_antennas} antennas ({array}), got {received}. Check {description} and "
+            "polarizations, or give the axis order with the axes option (--axes)"
         )
     )
 

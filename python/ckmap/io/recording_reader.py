@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ckmap.io.containers import Container, PathLike, open_container
 from ckmap.io.reading_options import ReadingOptions, axis_orders, check_options
+from ckmap.io.recording_array import read_array
 from ckmap.io.recording_layout import find_layout
 from ckmap.io.recording_positions import Track, positions_variable, read_track
 from ckmap.io.recording_variables import RecordingVariables
@@ -51,7 +52,7 @@ class RecordingReader:
     def __init__(self, container: Container, options: ReadingOptions, notes: SlotNotes) -> None:
         self.path, self._options, self.notes = container.path, options, notes
         self._found = found = RecordingVariables(container, options)
-        self.array = found.array()
+        self.array = read_array(found, options)
         (spacing,) = found.setting("subcarrier_spacing", (1,))
         self.subcarrier_spacing = checks.positive_float(spacing, "subcarrier_spacing")
         self.origin = None if (origin := options.get("origin")) is None else checks.as_origin(origin)

@@ -11,7 +11,7 @@ from ckmap.io.containers import Container, Variable
 from ckmap.io.containers.base import describe_link, folded
 from ckmap.io.containers.complex_parts import PART_NAMES, paired, part_names
 from ckmap.io.reading_options import AXES, SETTINGS, ReadingOptions
-from ckmap.model import AntennaArray, CkmapWarning, FileFormatError, InputError, checks
+from ckmap.model import CkmapWarning, FileFormatError, InputError, checks
 
 _COORDINATES = ("lat", "lon", "latitude", "longitude")
 
@@ -47,6 +47,8 @@ class RecordingVariables:
             remedy = f"Name its variable with the variables option (--variable {role}=NAME)"
             if role in SETTINGS:
                 remedy += f", or supply it with the {role} option (--{role.replace('_', '-')})"
+            if role == "array_shape":
+                remedy += ". If the array is no uniform panel, give --element-positions or --unknown-array"
             links = [describe_link(link) for link in self.container.variables if link.dangling]
             raise self.container.error(f"{role} is missing. {links[0] if links else remedy}")
         return variable
@@ -58,7 +60,7 @@ class RecordingVariables:
         """
         if role in self._renamed or (self._home or "").startswith(variable.group):
             return False
-        self._warn(f"{variable} does not fit as {role}, and is ignored. To say so, give --variable {role}=")
+        self.warn(f"{variable} does not fit as {role}, and is ignored. To say so, give --variable {role}=")
         return True
 
     def setting(self, role: str, counts: tuple[int, ...], default: ArrayLike | None = None) -> NDArray[Any]:
@@ -77,13 +79,6 @@ class RecordingVariables:
                 raise self.container.error(f"expected {expected} in {role}, got {variable}")
         return np.asarray(default).ravel()
 
-    def array(self) -> AntennaArray:
-        """Return the panel that the settings describe."""
-        columns, rows = self.setting("array_shape", (2,)).tolist()
-        (polarizations,) = self.setting("polarizations", (1,), default=1).tolist()
-        spacings = self.setting("element_spacing", (1, 2), default=0.5).tolist()
-        return AntennaArray(columns, rows, polarizations, spacings[0], spacings[-1])
-
     def likely_parts(self) -> str:
         """Return the names to suggest for the two parts of a `received` that is real."""
         name = folded(self.received.name)
@@ -97,7 +92,7 @@ class RecordingVariables:
         switched_off = {folded(role) for role, name in self._renamed.items() if not name}
         for link in self.container.variables:
             if link.dangling and folded(link.name).rpartition("/")[2] not in switched_off:
-                self._warn(f"{describe_link(link)}. It is read as absent")
+                self.warn(f"{describe_link(link)}. It is read as absent")
 
     def warn_of_unread_positions(self, shape: tuple[int, ...]) -> None:
         """A file need not have positions, but a variable of their size may be them under another name."""
@@ -109,12 +104,16 @@ class RecordingVariables:
             leaf = folded(variable.name.removeprefix(variable.group))
             fits = variable.size in sizes and (shape[0] in variable.shape or shape[0] == 1)
             if variable.is_real and (fits or leaf in _COORDINATES) and leaf not in ours:
-                self._warn(
+                self.warn(
                     f"there are no positions, but there is {variable}. If it holds them, name it with the "
                     "variables option (--variable positions=NAME, or latitude=NAME and longitude=NAME). "
                     "To say that there are none, give --variable positions="
                 )
                 return
+
+    def warn(self, text: str) -> None:
+        """Warn about this file."""
+        warnings.warn(f"{self.container.path}: {text}", CkmapWarning, stacklevel=1)
 
     def _find(self, name: str, role: str) -> Variable | None:
         named = role in self._renamed
@@ -166,6 +165,3 @@ class RecordingVariables:
             if not is_bare:
                 raise self.container.error(f"expected two real arrays of one shape in {' and '.join(names)}")
         return None
-
-    def _warn(self, text: str) -> None:
-        warnings.warn(f"{self.container.path}: {text}", CkmapWarning, stacklevel=1)

@@ -1,17 +1,21 @@
 """The Khatri-Rao Gram matrix and the MMSE-IRC estimator. Nothing of size NM x NM or NM x L is formed."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.kernels import arguments
 from ckmap.kernels.loader import core
 from ckmap.model import AntennaArray, Paths, checks, limits
+from ckmap.model.antenna_array import is_uniform
 from ckmap.model.checks import ComplexArray
 
 
-def array_counts(array: AntennaArray) -> tuple[int, int, int]:
+def array_counts(array: AntennaArray) -> tuple[Any, ...]:
     """Return an array as the compiled module takes it."""
-    return array.columns, array.rows, array.polarizations
+    counts = array.columns, array.rows, array.polarizations
+    return counts if is_uniform(array) else (*counts, array.element_coordinates.tolist())
 
 
 def khatri_rao_gram(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ckmap.model import limits
+from ckmap.model.antenna_array import aperture_of
 from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.paths import Paths
 
@@ -31,14 +32,13 @@ def unexplained_energy(
 
     frequencies = subcarrier_spacing * (subcarriers - subcarriers.mean())
     delay_basis, delay_factor = np.linalg.qr(np.exp(-2j * np.pi * np.outer(frequencies, paths.delays)))
-    elements = np.indices((columns, rows)).reshape(2, -1).T
-    array_factor = np.exp(-1j * (elements @ paths.spatial_frequencies.T))
+    array_factor = aperture_of(paths.array).responses(paths.spatial_frequencies)
     compressed, residual = _project(delay_basis, snapshots)
 
     triangle = np.empty((0, len(paths)), np.complex128)
     kept: ComplexArray = np.empty((0, snapshots.shape[2]), np.complex128)
     step = max(1, _BLOCK_ROWS // len(delay_factor))
-    for start in range(0, len(elements), step):
+    for start in range(0, len(array_factor), step):
         block = array_factor[start : start + step, np.newaxis] * delay_factor
         basis, triangle = np.linalg.qr(np.vstack([triangle, *block]))
         kept, lost = _project(basis, np.vstack([kept, *compressed[start : start + step]]))
@@ -56,8 +56,7 @@ def aligned(
         return channels
     frequencies = subcarrier_spacing * (subcarriers - subcarriers.mean())
     band = np.exp(-2j * np.pi * np.outer(frequencies, paths.delays))
-    elements = np.indices((paths.array.columns, paths.array.rows)).reshape(2, -1).T
-    panel = np.exp(-1j * (elements @ paths.spatial_frequencies.T))
+    panel = aperture_of(paths.array).responses(paths.spatial_frequencies)
     strengths, directions = np.linalg.eigh((band.conj().T @ band) * (panel.conj().T @ panel))
     whitener = directions.conj() / np.sqrt(np.maximum(strengths, _RANK_TOLERANCE * strengths[-1]))
     first_step = 1 / (2 * _ZOOM * (np.ptp(frequencies) + subcarrier_spacing))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.model import checks, limits
-from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.antenna_array import AntennaArray, aperture_of
 from ckmap.model.cell_table import CellTable
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 from ckmap.model.errors import InputError, UnmappedPositionError
@@ -52,7 +52,7 @@ def outlook_at(
     centres = moments / np.where(totals > 0, totals, 1)
     spread = math.sqrt(powers @ (delays - centres[owners]) ** 2 / powers.sum()) if powers.any() else 0.0
 
-    waves = np.exp(-1j * frequencies @ np.indices((array.columns, array.rows)).reshape(2, -1))
+    waves = aperture_of(array).responses(frequencies).T
     covariance = np.kron(np.eye(array.polarizations), (waves.T * powers) @ waves.conj())
     diffuse = weights @ [cell.diffuse_power for cell in cells]
     covariance += diffuse * np.eye(array.num_antennas)

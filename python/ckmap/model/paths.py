@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.model import checks
-from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.antenna_array import AntennaArray, aperture_of
+from ckmap.model.aperture import angles_of
 from ckmap.model.checks import FloatArray
 from ckmap.model.errors import InputError
 
@@ -18,11 +19,14 @@ class Paths:
         H[n, column, row] = sum_l gain_l exp(-2j pi n spacing delay_l) exp(-1j (column u_l + row v_l))
         u = -2 pi horizontal_spacing sin(azimuth) cos(elevation),  v = 2 pi vertical_spacing sin(elevation)
 
+    With element positions in a plane, `array.element_coordinates` (a, b) take the place of column and row.
+    Where they lie in no plane, (u, v) are the azimuth and the elevation.
+
     Attributes:
         delays: [path] seconds, the paper's tau. May be slightly negative.
         spatial_frequencies: [path, 2] radians per element, (u, v), the paper's theta and phi.
         powers: [path] E|gain|^2, in the units of received / pilots, squared.
-        array: the panel that the spatial frequencies refer to.
+        array: the array that the spatial frequencies refer to.
     """
 
     delays: FloatArray
@@ -63,7 +67,8 @@ class Paths:
     def azimuths(self) -> FloatArray:
         """[path] radians from broadside, from u = -2 pi d_h sin(azimuth) cos(elevation).
 
-        Zero for an array of one column, which cannot see azimuth.
+        Zero for an array of one column, which cannot see azimuth. Raises InputError unless
+        `array.has_angles`.
         """
         return path_angles(self.spatial_frequencies, self.array)[0]
 
@@ -71,25 +76,21 @@ class Paths:
     def elevations(self) -> FloatArray:
         """[path] radians above the horizon, from v = 2 pi d_v sin(elevation).
 
-        Zero for an array of one row, which cannot see elevation.
+        Zero for an array of one row, which cannot see elevation. A level array cannot tell below from
+        above. Raises InputError unless `array.has_angles`.
         """
         return path_angles(self.spatial_frequencies, self.array)[1]
 
 
 def path_angles(spatial_frequencies: FloatArray, array: AntennaArray) -> tuple[FloatArray, FloatArray]:
     """Return the azimuths and elevations, in radians, of [path, 2] spatial frequencies."""
-    across = _direction_cosines(-spatial_frequencies[:, 0], array.columns, array.horizontal_spacing)
-    upward = _direction_cosines(spatial_frequencies[:, 1], array.rows, array.vertical_spacing)
-    # Noise can put a path just outside the visible region. It is then reported on the edge.
-    forward = np.sqrt(np.maximum(1 - across**2 - upward**2, 0))
-    return np.arctan2(across, forward), np.arcsin(upward)
+    if not array.has_angles:
+        raise InputError(f"the paths have no angles, since {why_no_angles(array)}")
+    return angles_of(aperture_of(array).directions_of(spatial_frequencies))
 
 
-def _direction_cosines(frequencies: FloatArray, num_elements: int, spacing: float) -> FloatArray:
-    if num_elements == 1:
-        return np.zeros_like(frequencies)
-    edge = 2 * np.pi * spacing
-    wrapped = (frequencies + np.pi) % (2 * np.pi) - np.pi
-    visible = np.where(np.abs(frequencies) <= edge, frequencies, wrapped)
-    cosines: FloatArray = np.clip(visible, -edge, edge) / edge + 0.0  # adding zero turns -0 into 0
-    return cosines
+def why_no_angles(array: AntennaArray) -> str:
+    """Return the reason, as a clause."""
+    if array.kind == "unknown":
+        return "the array's geometry is unknown"
+    return "the array's elements are too far apart to search for plane waves"

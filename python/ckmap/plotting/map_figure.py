@@ -11,6 +11,7 @@ from ckmap.model import InputError, MapData, Paths, checks
 from ckmap.model.checks import FloatArray
 from ckmap.model.grid import centres_of, name_of
 from ckmap.model.map_data import census_of, chosen_row, table_of
+from ckmap.model.paths import why_no_angles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,9 +53,13 @@ def map_figure(
         (x, y), name = _strongest(paths), name_of(index).capitalize()
     site_axes.set_title(census_of(channel_map))
     site_axes.plot(x, y, "o", markersize=11, markerfacecolor="none", markeredgecolor="red", markeredgewidth=2)
-    azimuth_axes, elevation_axes = profile.subplots(2, sharex=True)
-    azimuth_axes.set_title(f"{name}, circled: {len(paths)} paths")
-    _draw_paths(azimuth_axes, elevation_axes, paths)
+    title = f"{name}, circled: {len(paths)} paths"
+    if paths.array.has_angles:
+        azimuth_axes, elevation_axes = profile.subplots(2, sharex=True)
+        azimuth_axes.set_title(title)
+        _draw_paths(azimuth_axes, elevation_axes, paths)
+    else:
+        _draw_delays(profile.subplots(), paths, f"{title}\nNo angles: {why_no_angles(paths.array)}")
     return figure
 
 
@@ -75,16 +80,22 @@ def _draw_clusters(axes: Axes, channel_map: MapData) -> None:
     )
     points = axes.scatter(azimuths, delays, c=values[rows], cmap="viridis")
     axes.figure.colorbar(points, ax=axes, label=label, shrink=0.7)
-    axes.set(xlabel="azimuth of the strongest path (degrees)", ylabel="its delay (ns)")
+    shown = (
+        "azimuth of the strongest path (degrees)" if channel_map.array.has_angles else "strongest path (dB)"
+    )
+    axes.set(xlabel=shown, ylabel="its delay (ns)")
     axes.grid(alpha=0.3)
 
 
 def _strongest(paths: Paths) -> tuple[float, float]:
-    """The azimuth in degrees and the delay in nanoseconds of the strongest path."""
+    """The strongest path's azimuth in degrees, or its power in dB if it has none, and its delay in ns."""
     if not len(paths):
         return np.nan, np.nan
     best = np.argmax(paths.powers)
-    return float(np.degrees(paths.azimuths[best])), float(paths.delays[best] * 1e9)
+    level = 10 * np.log10(paths.powers[best] or np.nan)
+    return float(np.degrees(paths.azimuths[best]) if paths.array.has_angles else level), float(
+        paths.delays[best] * 1e9
+    )
 
 
 def _draw_site(axes: Axes, channel_map: MapData) -> None:
@@ -135,11 +146,21 @@ def _draw_paths(azimuth_axes: Axes, elevation_axes: Axes, paths: Paths) -> None:
             edgecolors="black",
             linewidths=0.3,
         )
-        axes.set(ylabel=f"{name} (degrees)", ylim=(-97, 97), yticks=range(-90, 91, 45))
+        reach = 90 if np.abs(angles).max(initial=0) <= np.pi / 2 else 180  # not every array faces one way
+        axes.set(ylabel=f"{name} (degrees)", ylim=(-1.08 * reach, 1.08 * reach))
+        axes.set_yticks(range(-reach, reach + 1, reach // 2))
         axes.grid(alpha=0.3)
     elevation_axes.set_xlabel("delay (ns)")
     label = "power relative to the strongest path (dB)"
     azimuth_axes.figure.colorbar(points, ax=[azimuth_axes, elevation_axes], label=label, aspect=30)
+
+
+def _draw_delays(axes: Axes, paths: Paths, title: str) -> None:
+    delays, levels = paths.delays * 1e9, _relative_db(paths.powers)
+    axes.vlines(delays, -_POWER_RANGE_DB, levels, linewidth=0.8)
+    axes.scatter(delays, levels, s=16)
+    axes.set(xlabel="delay (ns)", ylabel="power relative to the strongest path (dB)", title=title)
+    axes.grid(alpha=0.3)
 
 
 def _relative_db(powers: FloatArray) -> FloatArray:

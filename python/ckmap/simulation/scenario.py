@@ -51,6 +51,11 @@ class Scenario:
 
     def __post_init__(self) -> None:
         check_type(self.array, "array", AntennaArray)
+        if self.array.kind == "unknown":
+            raise InputError(
+                "array: expected a geometry to simulate. Give the recording an unknown one afterwards, "
+                "with dataclasses.replace(recording, array=...)"
+            )
         check_range(self.subcarrier_spacing, "subcarrier_spacing", 1.0, 1e9)
         check_range(self.carrier_frequency, "carrier_frequency", 0.5e9, 100e9)
         check_range(self.cell_size, "cell_size", 1e-3, 1e3)
