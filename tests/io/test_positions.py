@@ -1,5 +1,7 @@
 """Positions from CSV files, and from latitude and longitude."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -165,3 +167,22 @@ def test_a_recording_takes_degrees_from_a_table_or_its_variables(tmp_path):
         table.write_text(f"lat,lon\n{rows}")
         with pytest.raises(InputError, match=cause):
             load_recording(path, positions=table)
+
+
+@pytest.mark.parametrize(
+    ("text", "unknown"),
+    [
+        ("x,y\n1,2\n,\n1,2\n1,2\n,\n", [1, 4]),
+        (",\n1,2\n1,2\n1,2\n1,2\n", [0]),
+        ("x;y\n1;2\n;\n1;2\n1;2\n1;2\n;\n;\n\n", [1]),
+        ("x,y\n,\n" + "1,2\n" * 5 + ",\n", []),
+        ("x,y\n" + ",\n" * 5, range(5)),
+    ],
+)
+def test_empty_rows_are_slots_without_a_position_where_the_count_says_so(tmp_path, text, unknown):
+    (tmp_path / "p.csv").write_text(text)
+    expected = np.tile([1.0, 2.0], (5, 1))
+    expected[list(unknown)] = np.nan
+    with pytest.warns(CkmapWarning, match="position") if unknown else contextlib.nullcontext():
+        recording = load_recording(write(tmp_path, "v7", variables()), positions=tmp_path / "p.csv")
+    np.testing.assert_array_equal(recording.positions, expected)

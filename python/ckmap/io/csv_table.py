@@ -28,8 +28,11 @@ _NUMBERS = {
 }
 
 
-def lines_of(path: str) -> Iterator[tuple[int, str]]:
-    """Yield the numbers and the text of the lines that hold anything but separators."""
+def lines_of(path: str, *, empty_rows: bool = False) -> Iterator[tuple[int, str]]:
+    """Yield the numbers and the text of the lines that hold anything but separators.
+
+    With `empty_rows`, a line of only separators is yielded too, as "".
+    """
     check_is_file(path)
     with Path(path).open(encoding=_encoding_of(path), errors="replace") as stream:
         for number in itertools.count(1):
@@ -46,6 +49,8 @@ def lines_of(path: str) -> Iterator[tuple[int, str]]:
             line = line.replace("\ufeff", "").rstrip("\n\x1a\0")
             if line.strip("\t;,| \"'\xa0"):
                 yield number, line
+            elif empty_rows and re.search(r"[\t;,|]", line):
+                yield number, ""
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -3,7 +3,7 @@
 import array
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,24 +25,31 @@ class _Table(NamedTuple):
     first_line: int
 
 
-def read_positions_csv(path: str, chosen: Mapping[str, str | None]) -> tuple[FloatArray, bool]:
+def read_positions_csv(
+    path: str, chosen: Mapping[str, str | None], counts: Container[int] = ()
+) -> tuple[FloatArray, bool]:
     """Return [row, 2] coordinates, NaN where a row has none, and whether they are latitude and longitude.
 
     `chosen` may name the columns: as "positions" with a comma between the two, or as "latitude" and
-    "longitude".
+    "longitude". A row of empty cells may be a spreadsheet's padding, or a slot without a position as pandas
+    writes it. Such rows are kept only if that makes the number of rows one of `counts`.
     """
     table = _find_table(path, chosen)
     mark, values = _decimal_mark(path, table), array.array("d")
+    is_filled = bytearray()
     for number, cells in _rows(path, table):
+        is_filled.append(bool(cells))
         for axis, index in enumerate(table.columns.indices):
-            if (value := table.columns.coordinate(cells, axis, mark)) is None:
+            if (value := table.columns.coordinate(cells, axis, mark) if cells else np.nan) is None:
                 raise FileFormatError(
                     f"{path}: line {number}: expected a coordinate with the decimal mark {mark!r}, "
                     f"got {cells[index][:40]!r}. Mend the value, or leave it empty"
                 )
             values.append(value)
         limits.check_limit(len(values) // 2, limits.MAX_SLOTS, path, "positions")
-    return np.frombuffer(values).reshape(-1, 2), table.columns.in_degrees
+    points = np.frombuffer(values).reshape(-1, 2)
+    readings = points[np.frombuffer(is_filled, bool)], points[: is_filled.rfind(1) + 1], points
+    return next((rows for rows in readings if len(rows) in counts), readings[0]), table.columns.in_degrees
 
 
 def _find_table(path: str, chosen: Mapping[str, str | None]) -> _Table:
@@ -70,7 +77,7 @@ def _find_table(path: str, chosen: Mapping[str, str | None]) -> _Table:
         raise FileFormatError(f"{path}: expected a table of positions, got an empty file")
     if table is None and doubt:
         raise FileFormatError(f"{path}: {doubt}")
-    if (table := table or _without_header(path, *head[0])) is None:
+    if (table := table or _without_header(path, head[0][1])) is None:
         raise FileFormatError(
             f"{path}: found no columns named latitude and longitude, or x and y in metres; the file starts "
             f"with {head[0][1][:80]!r}. Name them with the variables option (--variable positions=X,Y, or "
@@ -79,7 +86,7 @@ def _find_table(path: str, chosen: Mapping[str, str | None]) -> _Table:
     return table
 
 
-def _without_header(path: str, number: int, line: str) -> _Table | None:
+def _without_header(path: str, line: str) -> _Table | None:
     columns = Columns((0, 1))
     for separator in SEPARATORS:
         cells = split(line, separator)
@@ -87,7 +94,7 @@ def _without_header(path: str, number: int, line: str) -> _Table | None:
             if len(cells) == 3:
                 text = f"{path}: without a header, the columns are read as x, y and height in metres"
                 warnings.warn(f"{text}. Name them in a first line", CkmapWarning, stacklevel=1)
-            return _Table(separator, columns, [], number)
+            return _Table(separator, columns, [], 1)
     return None
 
 
@@ -114,10 +121,13 @@ def _is_row_of_units(cells: list[str], columns: Columns) -> bool:
 
 
 def _rows(path: str, table: _Table) -> Iterator[tuple[int, list[str]]]:
-    """Yield the rows of data, less comments, notes, and the repeated headers of joined logs."""
+    """Yield the rows, empty ones too, less comments, notes, and the repeated headers of joined logs."""
     width, needed = len(table.header), max(table.columns.indices) + 1
-    for number, line in lines_of(path):
+    for number, line in lines_of(path, empty_rows=True):
         if number < table.first_line:
+            continue
+        if not line:
+            yield number, []
             continue
         cells = split(line, table.separator)
         is_comment = line.startswith(("#", "%")) and not SPREADSHEET_ERROR.fullmatch(cells[0])
@@ -135,7 +145,7 @@ def _rows(path: str, table: _Table) -> Iterator[tuple[int, list[str]]]:
 def _decimal_mark(path: str, table: _Table) -> str:
     """The first row that only one mark fits decides. 1,234 and 1.234 fit both."""
     has_comma = has_point = False
-    for _, cells in _rows(path, table):
+    for cells in (cells for _, cells in _rows(path, table) if cells):
         marks = _marks_that_fit(cells, table.columns)
         if len(marks) == 1:
             return marks[0]

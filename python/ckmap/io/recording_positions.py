@@ -1,5 +1,6 @@
 """A recording's positions in metres, from its own variables or from a CSV file."""
 
+import math
 import os
 import warnings
 from typing import NamedTuple
@@ -67,7 +68,9 @@ def read_track(
         points = stored.read_all()[..., :2]
     elif (table := options.get("positions")) is not None:
         source = os.fspath(table)
-        points, in_degrees = read_positions_csv(source, options.get("variables") or {})
+        points, in_degrees = read_positions_csv(
+            source, options.get("variables") or {}, (shape[0], math.prod(shape))
+        )
     elif not _has_degrees(found, options):
         found.warn_of_unread_positions(shape)
         return Track(np.full((*shape, 2), np.nan), False, source)
