@@ -1,6 +1,6 @@
 """Measure how memory grows with a recording, and how a map's size affects opening and using it.
 
-Needs Linux, and at the default sizes about 5 GB of disk and of memory.
+Needs Linux, and at the default sizes about 5 GB of disk. Times are CPU times.
 """
 
 import argparse
@@ -26,11 +26,11 @@ LOOK_UPS = 2000
 
 # The child reads its own high-water mark, because getrusage would start from its parent's.
 MEASURED_COMMAND = """
-import pathlib, re, sys
+import pathlib, re, sys, time
 from ckmap.cli.main import main
 
 status = main(sys.argv[1:])
-print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1], time.process_time())
 sys.exit(status)
 """
 
@@ -50,35 +50,49 @@ def write_site(path: Path, cell: ckmap.Recording, num_cells: int) -> None:
             dataset = file.create_dataset(name, (num_cells * len(values), *values.shape[1:]), values.dtype)
             for slot, value in enumerate(values):
                 visits = (grid(num_cells) + 0.5) * CELL_SIZE if name == "positions" else [value] * num_cells
+                if name in ("received", "channels"):  # builders leave out a slot that repeats another
+                    visits = np.exp(1j * np.arange(num_cells, dtype=np.float32))[:, None, None] * value
                 dataset[slot * num_cells : (slot + 1) * num_cells] = visits
 
 
 def measure_command(*arguments: object) -> str:
     """Run `ckmap` in a new process, and return its peak memory and duration as two table cells."""
-    start = time.perf_counter()
     output = subprocess.check_output(
         [sys.executable, "-c", MEASURED_COMMAND, *map(str, arguments)], text=True
     )
-    return f"{int(output.split()[-1]) * 1024 / 1e6:.0f} MB | {time.perf_counter() - start:.1f} s"
+    kibibytes, duration = map(float, output.split()[-2:])
+    return f"{kibibytes * 1024 / 1e6:.0f} MB | {duration:.1f} s"
 
 
 def streaming_table(directory: Path, cell: ckmap.Recording, sizes: list[int]) -> None:
     """Print the cost of `ckmap build` and `ckmap estimate` on recordings of these numbers of cells."""
-    print("| Cells | Recording | `build` memory | time | `estimate` memory | time |\n" + "|---:" * 6 + "|")
+    print("| Cells | Recording | `build` | time | without positions | time | `estimate` | time |")
+    print("|---:" * 8 + "|")
     recording, site_map, estimates = (directory / name for name in ("recording.h5", "map.h5", "estimates.h5"))
     for num_cells in sizes:
         write_site(recording, cell, num_cells)
+        clustered = measure_command("build", recording, "-o", site_map, "--variable", "positions=")
         build = measure_command("build", recording, "-o", site_map)
         estimate = measure_command("estimate", site_map, recording, "-o", estimates)
-        print(
-            f"| {num_cells:,} | {recording.stat().st_size / 1e6:,.0f} MB | {build} | {estimate} |", flush=True
-        )
+        size = recording.stat().st_size / 1e6
+        print(f"| {num_cells:,} | {size:,.0f} MB | {build} | {clustered} | {estimate} |", flush=True)
+
+
+class Repeated:
+    """One cell's entries over and over, as a column that takes no memory."""
+
+    def __init__(self, values: np.ndarray, times: int) -> None:
+        self._values, self._length = values, times * len(values)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        start, stop, _ = rows.indices(self._length)
+        return self._values[np.arange(start, stop) % max(len(self._values), 1)]
 
 
 def repeated_map(one_cell: ckmap.ChannelMap, num_cells: int) -> ckmap.ChannelMap:
     """Repeat a map's only cell over a grid."""
     table = table_of(one_cell)
-    columns = {name: np.concatenate([values[:]] * num_cells) for name, values in table.columns.items()}
+    columns = {name: Repeated(values[:], num_cells) for name, values in table.columns.items()}
     offsets = {group: bounds[-1] * np.arange(num_cells + 1) for group, bounds in table.offsets.items()}
     names = ("cell_size", "array", "subcarrier_spacing", "subcarriers", "method", "num_paths")
     settings = {name: getattr(one_cell, name) for name in names}
@@ -87,9 +101,9 @@ def repeated_map(one_cell: ckmap.ChannelMap, num_cells: int) -> ckmap.ChannelMap
 
 def seconds(function: Callable[..., object], *arguments: object) -> float:
     """Time one call."""
-    start = time.perf_counter()
+    start = time.process_time()
     function(*arguments)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def map_table(directory: Path, cell: ckmap.Recording, sizes: list[int]) -> None:
@@ -117,7 +131,7 @@ def map_table(directory: Path, cell: ckmap.Recording, sizes: list[int]) -> None:
 def main() -> None:
     """Print both tables as Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recording-cells", type=int, nargs="*", default=[30, 300], metavar="N")
+    parser.add_argument("--recording-cells", type=int, nargs="*", default=[30, 400], metavar="N")
     parser.add_argument("--map-cells", type=int, nargs="*", default=[100, 10**6], metavar="N")
     parser.add_argument("--directory", type=Path, default=Path(), help="for the temporary files")
     args = parser.parse_args()
