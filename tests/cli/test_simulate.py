@@ -6,7 +6,7 @@ import pytest
 from ckmap.cli.main import main
 from ckmap.io import load_recording
 from ckmap.model import AntennaArray
-from ckmap.simulation import Link, Scenario, User, dmrs_pilots, simulate, simulate_grid, sounding_pilots
+from ckmap.simulation import Link, Scenario, Site, User, dmrs_pilots, simulate, simulate_grid, sounding_pilots
 
 
 def test_options_reach_the_simulator(tmp_path):
@@ -66,3 +66,26 @@ def test_a_mistake_is_one_line_and_no_file(option, cause, tmp_path, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not list(tmp_path.iterdir())
+
+
+def test_a_site_keeps_its_walls_and_its_users_report_as_told(tmp_path):
+    small = "--site 200 --site-size 20 10 --columns 2 --rows 1 --subcarriers 4 --interferers 0 --seed 3"
+    path = tmp_path / "r.npz"
+
+    def written(options):
+        assert main(["simulate", "-o", str(path), *small.split(), *options.split()]) == 0
+        return load_recording(path)
+
+    exact, site = written(""), Site(Scenario(AntennaArray(2, 1), range(4), num_interferers=0), (20, 10))
+    np.testing.assert_allclose(exact.channels, site.channels(exact.positions).user)
+    assert np.isnan(written("--no-positions").positions).all()
+    with pytest.warns(UserWarning, match="without a position"):
+        errors = written("--position-error 7 --no-positions 0.25").positions - exact.positions
+    assert np.isnan(errors).mean() == pytest.approx(0.25, abs=0.1)
+    assert np.nanstd(errors) == pytest.approx(7, abs=1)
+
+
+@pytest.mark.parametrize("options", ["--site 0", "--site-seed 1", "--site 5 --parked", "--no-positions 2"])
+def test_site_options_that_make_no_sense_are_refused(tmp_path, capsys, options):
+    assert main(["simulate", "-o", str(tmp_path / "r.npz"), *options.split()]) == 1
+    assert options.split()[0] in capsys.readouterr().err

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ckmap.cli.outputs import check_output, summary_stream
+from ckmap.cli.site_options import add_site_arguments, as_reported, check_site_arguments, simulate_site
 from ckmap.io import save_recording
 from ckmap.io.containers import output_format
 from ckmap.io.element_table import read_element_table
@@ -97,6 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--unknown-array", action="store_true", help="leave out the array's geometry")
     parser.add_argument("--parked", action="store_true", help="the user stands still in each cell")
+    add_site_arguments(parser)
     radio = parser.add_argument_group("the radio", "It is ideal by default. Antennas count from 0.")
     _add_numbers(radio, _RADIO_NUMBERS)
     for option, meaning in _RADIO_LISTS:
@@ -146,13 +148,18 @@ def run(args: argparse.Namespace) -> int:
         not args.unknown_interferers,
         _radio(args),
     )
+    check_site_arguments(args)
     if args.grid:
         recording = _simulate_grids(args, scenario, link)
     else:
         for option, default, _ in _GRID_NUMBERS:
             if getattr(args, option[2:].replace("-", "_")) != default:
                 raise InputError(f"{option}: expected it together with --grid")
-        recording = simulate(scenario, link, num_cells=args.cells, seed=args.seed)
+        if args.site is None:
+            recording = simulate(scenario, link, num_cells=args.cells, seed=args.seed)
+        else:
+            recording = simulate_site(args, scenario, link)
+    recording = as_reported(recording, args)
     grid = (
         f" of {recording.num_ports} port(s) on {recording.received.shape[1]} symbol(s)" if args.grid else ""
     )
@@ -161,9 +168,9 @@ def run(args: argparse.Namespace) -> int:
             recording, array=AntennaArray.unknown(scenario.array.num_antennas, args.polarizations)
         )
     save_recording(args.output, recording)
+    area = f"{args.cells} cell(s) of {args.cell_size:g} m" if args.site is None else "a site of walls"
     print(
-        f"wrote {args.output}: {recording.num_slots} slots{grid} in {args.cells} cell(s) "
-        f"of {args.cell_size:g} m, "
+        f"wrote {args.output}: {recording.num_slots} slots{grid} in {area}, "
         f"{len(recording.subcarriers)} subcarriers, {scenario.array.num_antennas} antennas, "
         f"SINR {link.sinr_db:g} dB",
         file=summary_stream(args.output),

@@ -17,7 +17,7 @@ Visits = tuple[ComplexArray, ComplexArray, int, IntArray, float, FloatArray, lis
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _POSITION_ERROR = 2.0  # metres: the paper's, by which a user may have moved unreported
-_CLUSTER_EXTENT = 8.0  # metres: about as far apart as slots can be and still look alike
+_CLUSTER_EXTENT = 30.0  # metres: about as far apart as slots can be and still look alike
 
 
 @dataclass(frozen=True)
