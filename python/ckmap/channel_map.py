@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from ckmap.construction.units import in_single_precision
 from ckmap.io.map_file import read_map, save_map
 from ckmap.kernels.likeness import most_alike
 from ckmap.kernels.signatures import Signatures
-from ckmap.model import InputError, MapData, Recording, checks
+from ckmap.model import Calibration, InputError, MapData, Recording, checks
 from ckmap.model.checks import ComplexArray, IntArray
 from ckmap.model.outlook import Outlook, outlook_at
 
@@ -38,6 +38,8 @@ class ChannelMap(MapData):
         method: the name of the builder.
         num_paths: the builder's upper limit on the paths of a cell.
         synchronized: whether its slots had timing offsets of their own, which the builder removed.
+        calibration: the radio's `Calibration`, to which the paths refer, or None for an ideal array.
+        self_calibrating: whether an update looks for new phases of the radio.
         revision: how often `update` has changed this object, so that caches can tell.
     """
 
@@ -46,7 +48,8 @@ class ChannelMap(MapData):
 
         With the default method a cell remembers what its earlier slots proved. If enough new slots
         contradict that, it starts afresh and is flagged `CellFlag.CHANGED`. Slots without a position join
-        the clusters that they resemble, or form new ones.
+        the clusters that they resemble, or form new ones. If the radio was restarted with new phases, the
+        known cells serve to learn them, with a warning.
 
         Other cells stay as they are, and so does the whole map if the update fails. The options are those
         of `build_map`. Returns this map.
@@ -63,7 +66,10 @@ class ChannelMap(MapData):
         Raises:
             UnmappedPositionError: no cell with a place is near the position.
         """
-        return outlook_at(self._table, self.cell_size, self.array, position, position_error)
+        radio = None
+        if (calibration := self.calibration) is not None:
+            radio = calibration.response(self.subcarriers, self.subcarrier_spacing), calibration.mixing
+        return outlook_at(self._table, self.cell_size, self.array, position, position_error, radio)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the map as one HDF5 file. An existing file is replaced only once the new one is complete."""
@@ -91,6 +97,7 @@ def build_map(
     prior: ChannelMap | None = None,
     seed: int = 0,
     progress: bool = False,
+    calibration: Calibration | Literal["auto"] | None = "auto",
 ) -> ChannelMap:
     """Learn the paths of every cell that `recording` visits.
 
@@ -112,6 +119,9 @@ def build_map(
         prior: a map of the same grid and array whose paths serve as informative priors. Not for "omp".
         seed: of the clustering and the random start. Each cell draws from its own stream.
         progress: show a bar on standard error.
+        calibration: "auto" learns the receive chains' responses and order from the recording, unless the
+            evidence says that the array is ideal; the paper's methods learn none. None takes the array as
+            ideal. With None or your own `Calibration`, updates leave it as it is.
 
     Warns:
         CkmapWarning: once for each kind of `CellFlag` that some cell has.
@@ -122,7 +132,7 @@ def build_map(
         checks.check_type(prior, "prior", ChannelMap)
         if not settings.uses_previous_paths:
             raise InputError(f"prior: expected None, since method {method!r} cannot use one, got {prior!r}")
-    plan = BuildPlan(recording, cell_size, settings, prior)
+    plan = BuildPlan(recording, cell_size, settings, prior, calibration=calibration)
     channel_map = _public(build_cells(recording, plan, threads, executor, progress))
     warn_about_flags(channel_map, stacklevel=2)
     return channel_map

@@ -26,6 +26,7 @@ from ckmap.construction.resumable import BuildReport, ResumableBuild
 from ckmap.construction.scheduling import Workers
 from ckmap.construction.settings import METHODS, STARTS, BuildSettings
 from ckmap.io.atomic import is_stream
+from ckmap.io.calibration_file import load_calibration
 from ckmap.io.checkpoint import Checkpoint
 from ckmap.io.file_kinds import FileKind, kind_of
 from ckmap.io.lock import locked, version_of
@@ -67,6 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         default=None,
         help="estimate and remove each slot's timing offset",
+    )
+    add(
+        "--calibration",
+        metavar="auto|none|FILE",
+        help="learn the receive chains' responses (the default), take them as ideal, or read them from a "
+        "calibration file or another map",
     )
     add(
         "--max-slots",
@@ -157,10 +164,15 @@ def _sole_use_of(output: Path) -> Iterator[Path]:
 def _plan(args: argparse.Namespace, files: RecordingFiles, earlier: ChannelMap | None) -> BuildPlan:
     names = ["cell_size", *(field.name for field in fields(BuildSettings))]
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
+    if args.calibration is not None:
+        named = {"auto": "auto", "none": None}
+        is_named = args.calibration in named
+        given["calibration"] = named[args.calibration] if is_named else load_calibration(args.calibration)
     if earlier is not None:
         return replace(BuildPlan.for_update(files, earlier, **given), origin=files.origin)
     cell_size = given.pop("cell_size", _DEFAULT_CELL_SIZE)
-    return BuildPlan(files, cell_size, BuildSettings(**given), origin=files.origin)
+    calibration = given.pop("calibration", "auto")
+    return BuildPlan(files, cell_size, BuildSettings(**given), origin=files.origin, calibration=calibration)
 
 
 def _build(

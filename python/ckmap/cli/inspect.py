@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmap.channel_map import ChannelMap, load_map
+from ckmap.cli.chains import radio_lines
 from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_paths_csv
 from ckmap.io.atomic import atomic_write, is_stream
@@ -110,6 +111,7 @@ def _summary(channel_map: ChannelMap) -> Iterator[str]:
         f"subcarriers  {len(indices)} pilots from index {indices.min()} to {indices.max()}, "
         f"spacing {channel_map.subcarrier_spacing / 1e3:g} kHz"
     )
+    yield from radio_lines(channel_map)
     if channel_map.origin:
         yield f"origin       latitude {channel_map.origin[0]}, longitude {channel_map.origin[1]}"
     if not len(table):

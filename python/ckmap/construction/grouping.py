@@ -6,7 +6,7 @@ import numpy as np
 
 from ckmap.model import limits
 from ckmap.model.checks import FloatArray, IntArray
-from ckmap.model.grid import CellIndex, cell_indices_of
+from ckmap.model.grid import CellIndex, CellLookup, cell_indices_of
 
 Group = tuple[CellIndex, IntArray]  # a cell and its increasing visits
 
@@ -37,6 +37,18 @@ class VisitsByCell:
         for (ix, iy), start, stop in zip(self._indices, self._bounds[:-1], self._bounds[1:], strict=True):
             yield (int(ix), int(iy)), self._visits[start:stop]
         yield from self._clusters
+
+    def best_surveyed(self, count: int, enough: int, known: CellLookup | None = None) -> list[Group]:
+        """Return cells of the grid, those in `known` first, and then by their visits up to `enough`.
+
+        Equal ones are taken from all over the site, and the order of the slots plays no part.
+        """
+        scattered = np.random.default_rng(0).permutation(len(self._indices))
+        is_new = np.zeros(len(scattered), bool) if known is None else known.rows_of(self._indices) < 0
+        chosen = np.lexsort((scattered, -np.minimum(np.diff(self._bounds), enough), is_new))[:count]
+        indices = map(tuple, self._indices[chosen].tolist())
+        visits = (self._visits[self._bounds[k] : self._bounds[k + 1]] for k in chosen)
+        return list(zip(indices, visits, strict=True))
 
 
 def ports_of(positions: FloatArray) -> int:

@@ -12,7 +12,7 @@ from ckmap.io.atomic import atomic_write
 from ckmap.io.containers import PathLike, detect_format, open_container, reporting_damage
 from ckmap.io.containers.hdf5 import create_hdf5
 from ckmap.io.stored_rows import CHECKSUM_BLOCK, StoredRows, block_checksums, verify
-from ckmap.model import AntennaArray, FileFormatError, InputError, MapData, checks, limits
+from ckmap.model import AntennaArray, Calibration, FileFormatError, InputError, MapData, checks, limits
 from ckmap.model.antenna_array import placed_array
 from ckmap.model.cell_table import COLUMNS, RAGGED_GROUPS, CellTable, Column
 from ckmap.model.map_data import table_of
@@ -21,7 +21,7 @@ from ckmap.model.rows import Rows
 FORMAT_NAME = "ckmap-map"
 FORMAT_VERSION = 2
 # What a file's `features` may name: additions that a reader must not ignore, nor drop in an update.
-KNOWN_FEATURES = frozenset({"memory", "element_positions", "unknown_geometry"})
+KNOWN_FEATURES = frozenset({"memory", "element_positions", "unknown_geometry", "calibration"})
 IN_MEMORY_BYTES = 2**27  # the paths of a larger file stay on disk until they are looked up
 
 _SETTINGS = ("cell_size", "subcarrier_spacing", "method", "num_paths")
@@ -29,20 +29,34 @@ _PANEL = tuple(field.name for field in dataclasses.fields(AntennaArray))
 _ARRAY_FEATURES = {"panel": "", "positions": " element_positions", "unknown": " unknown_geometry"}
 _INDEX = Column("", "<i8")
 _POINT = Column("", "<f8", entry_shape=(3,))
+# The parts of a calibration. Complex ones are stored with a last axis of (real, imaginary).
+_CALIBRATION = {
+    "gains": Column("", "<f8", entry_shape=(2,)),
+    "delays": Column("", "<f8", "s"),
+    "ripple": Column("", "<f8", entry_shape=(2,)),
+    "subcarriers": _INDEX,
+    "antenna_order": _INDEX,
+    "eigenbeams": Column("", "<f8", entry_shape=(2,)),
+    "noise_levels": Column("", "<f8"),
+}
 _MOST_ENTRIES = {
     "paths": limits.MAX_PATHS,
     "interferers": limits.MAX_INTERFERERS,
     "memories": limits.MAX_PATHS * (limits.MAX_PATHS + 1) // 2,
 }
+_MOST_CALIBRATION_VALUES = 2 * limits.MAX_SUBCARRIERS * limits.MAX_ANTENNAS
 _WRITE_BLOCK = 4096 * CHECKSUM_BLOCK
 
 
 def save_map(path: PathLike, channel_map: MapData) -> None:
     """Write a map atomically. Equal maps give equal bytes."""
-    table, array = table_of(channel_map), channel_map.array
+    table, array, calibration = table_of(channel_map), channel_map.array, channel_map.calibration
     attributes = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
     attributes |= {name: getattr(channel_map, name) for name in _SETTINGS}
-    attributes |= {"features": "memory" + _ARRAY_FEATURES[array.kind]}
+    attributes |= {
+        "features": "memory" + _ARRAY_FEATURES[array.kind] + " calibration" * (calibration is not None)
+    }
+    attributes |= {"self_calibrating": np.uint8(channel_map.self_calibrating)}
     attributes |= {"synchronized": np.uint8(channel_map.synchronized)}
     if channel_map.origin is not None:
         attributes["origin"] = channel_map.origin
@@ -55,6 +69,12 @@ def save_map(path: PathLike, channel_map: MapData) -> None:
             _write(file, "element_positions", positions, array.columns, _POINT._replace(unit="wavelength"))
             if array.has_angles:  # for programs that read the paths
                 _write(file, "element_coordinates", array.element_coordinates, array.columns, _POINT)
+        for name, column in _CALIBRATION.items():
+            if calibration is not None and (part := getattr(calibration, name)) is not None:
+                part = np.stack([part.real, part.imag], axis=-1) if column.entry_shape else part
+                _write(
+                    file, f"calibration/{name}", part, len(part), column._replace(entry_shape=part.shape[1:])
+                )
         for group, offsets in table.offsets.items():
             _write(file, f"{group}/offsets", offsets, len(offsets), _INDEX)
         for name, column in COLUMNS.items():
@@ -125,6 +145,9 @@ class _MapReader:
                 subcarriers=self._rows("subcarriers", num_subcarriers, _INDEX)[:],
                 synchronized="synchronized" in self._file.attrs
                 and bool(_attribute(self._file, "synchronized")),
+                calibration=self._calibration() if "calibration" in str(features).split() else None,
+                self_calibrating="self_calibrating" not in self._file.attrs
+                or bool(_attribute(self._file, "self_calibrating")),
                 origin=self._file.attrs.get("origin"),
                 **{name: _attribute(self._file, name) for name in _SETTINGS},
             )
@@ -141,6 +164,18 @@ class _MapReader:
             positions = self._rows("element_positions", panel.columns * panel.rows, _POINT)[:]
             return placed_array(positions, panel.polarizations)
         return panel
+
+    def _calibration(self) -> Calibration:
+        parts = {}
+        for name, column in _CALIBRATION.items():
+            if (path := f"calibration/{name}") in self._file or name == "gains":
+                shape = self._file[path].shape
+                limits.check_limit(self._file[path].size, _MOST_CALIBRATION_VALUES, path, "values")
+                if not shape or (column.entry_shape and (len(shape) < 2 or shape[-1] != 2)):
+                    raise InputError(f"{path}: expected more axes, got shape {shape}")
+                values = self._rows(path, shape[0], column._replace(entry_shape=shape[1:]))[:]
+                parts[name] = values[..., 0] + 1j * values[..., 1] if column.entry_shape else values
+        return Calibration(**parts)
 
     def _table(self) -> CellTable:
         lengths = {"cells": self._length("cells/indices", limits.MAX_CELLS)}

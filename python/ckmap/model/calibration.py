@@ -34,6 +34,8 @@ class Calibration:
         antenna_order: [antenna] the element of the array that each antenna of the signal is wired to.
         eigenbeams: [antenna, element] unitary, in place of `antenna_order` where plane waves do not describe
             the antennas. It turns the array's plane waves into the beams that the site's users are seen in.
+        noise_levels: [antenna] each chain's noise power over a typical one's. It only serves to name odd
+            chains: the methods measure the noise in each slot.
     """
 
     gains: ComplexArray
@@ -42,6 +44,7 @@ class Calibration:
     subcarriers: IntArray | None
     antenna_order: IntArray | None
     eigenbeams: ComplexArray | None
+    noise_levels: FloatArray | None
 
     def __init__(
         self,
@@ -52,12 +55,14 @@ class Calibration:
         subcarriers: ArrayLike | None = None,
         antenna_order: ArrayLike | None = None,
         eigenbeams: ArrayLike | None = None,
+        noise_levels: ArrayLike | None = None,
     ) -> None:
         parts: dict[str, Any] = {
             "gains": None if gains is None else _as_response(gains, "gains", "[antenna]", (1,)),
             "delays": None if delays is None else _as_delays(delays),
             "antenna_order": None if antenna_order is None else _as_order(antenna_order),
             "eigenbeams": None if eigenbeams is None else _as_unitary(eigenbeams),
+            "noise_levels": None if noise_levels is None else _as_powers(noise_levels),
         }
         if antenna_order is not None and eigenbeams is not None:
             raise InputError("antenna_order: expected None beside eigenbeams, whose rows can have any order")
@@ -158,6 +163,13 @@ def _as_delays(value: ArrayLike) -> FloatArray:
     if np.abs(delays).max() > _LONGEST_DELAY:
         raise InputError(f"delays: expected seconds, up to {_LONGEST_DELAY:g}, got {np.abs(delays).max():g}")
     return delays
+
+
+def _as_powers(value: ArrayLike) -> FloatArray:
+    powers = checks.as_real_array(value, "noise_levels")
+    if powers.ndim != 1 or not powers.size or powers.min() < 0:
+        raise InputError(f"noise_levels: expected powers from 0 of shape [antenna], got shape {powers.shape}")
+    return powers
 
 
 def _as_order(value: ArrayLike) -> IntArray:

@@ -24,7 +24,7 @@ class Outlook:
     Attributes:
         power: of one entry of the channel.
         delay_spread: seconds, the root mean square around a cell's mean delay.
-        covariance: [antenna, antenna] E[h h^H] on one subcarrier.
+        covariance: [antenna, antenna] E[h h^H] on one subcarrier, as the receiver sees it.
         beams: [beam, antenna] its unit eigenvectors, best first. Combine with `channel @ beam.conj()`.
         beam_powers: [beam] the expected power of that.
     """
@@ -37,9 +37,17 @@ class Outlook:
 
 
 def outlook_at(
-    table: CellTable, cell_size: float, array: AntennaArray, position: ArrayLike, position_error: float
+    table: CellTable,
+    cell_size: float,
+    array: AntennaArray,
+    position: ArrayLike,
+    position_error: float,
+    radio: tuple[ComplexArray, ComplexArray | None] | None = None,
 ) -> Outlook:
-    """Weigh the cells around a position by a Gaussian of its error."""
+    """Weigh the cells around a position by a Gaussian of its error.
+
+    `radio` is a calibration's [subcarrier, antenna] response and its mixing matrix.
+    """
     rows, weights = _weighted_rows(table, cell_size, position, position_error)
     cells = [table.cell(row, array) for row in rows]
     owners = np.repeat(np.arange(len(cells)), [len(cell.paths) for cell in cells])
@@ -56,8 +64,13 @@ def outlook_at(
     covariance = np.kron(np.eye(array.polarizations), (waves.T * powers) @ waves.conj())
     diffuse = weights @ [cell.diffuse_power for cell in cells]
     covariance += diffuse * np.eye(array.num_antennas)
+    if radio is not None:
+        response, mixing = radio
+        covariance = covariance if mixing is None else mixing @ covariance @ mixing.conj().T
+        covariance = covariance * (response.T @ response.conj()) / len(response)
+    power = float(np.trace(covariance).real) / array.num_antennas
     gains, beams = np.linalg.eigh(covariance)
-    return Outlook(float(powers.sum() + diffuse), spread, covariance, beams.T[::-1], gains[::-1].clip(0))
+    return Outlook(power, spread, covariance, beams.T[::-1], gains[::-1].clip(0))
 
 
 def _weighted_rows(

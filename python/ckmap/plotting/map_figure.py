@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.model import InputError, MapData, Paths, checks
+from ckmap.model.chains import ChainFigures
 from ckmap.model.checks import FloatArray
 from ckmap.model.grid import centres_of, name_of
 from ckmap.model.map_data import census_of, chosen_row, table_of
 from ckmap.model.paths import why_no_angles
+from ckmap.plotting.calibration_figure import draw_chains
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +30,7 @@ def map_figure(
     """Draw the site and the paths of the cell at `position`, or of the `cluster` with that number.
 
     By default it is the cell with the most slots. Clusters have no place, and are drawn by where their
-    strongest paths come from.
+    strongest paths come from. A map with a calibration also shows its receive chains.
     """
     from matplotlib.figure import Figure
 
@@ -41,8 +43,14 @@ def map_figure(
         row = int(np.argmax(np.where(has_place == has_place.any(), slots, -1)))
     paths, index = channel_map.cell(row).paths, channel_map.cell_indices[row]
 
-    figure = Figure(figsize=(12, 5.5), dpi=120, layout="constrained")
-    site, profile = np.ravel(np.asarray(figure.subfigures(1, 2)))
+    calibration = channel_map.calibration
+    heights = [5.5] if calibration is None else [5.5, 2.5]
+    figure = Figure(figsize=(12, sum(heights)), dpi=120, layout="constrained")
+    layout = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    site, profile = figure.add_subfigure(layout[0, 0]), figure.add_subfigure(layout[0, 1])
+    if calibration is not None:
+        chains = ChainFigures.of(calibration, channel_map.subcarriers, channel_map.subcarrier_spacing)
+        draw_chains(figure.add_subfigure(layout[1, :]), chains)
     site_axes = site.subplots()
     if has_place[row]:
         _draw_site(site_axes, channel_map)

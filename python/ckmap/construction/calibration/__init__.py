@@ -1,0 +1,1 @@
+"""Self-calibration: learn the radio from a sample of the survey, before any cell is built."""
