@@ -41,6 +41,7 @@ nav:
   - Using ckmap:
       - api.md
       - your-data.md
+      - arrays.md
       - grids.md
       - positions.md
       - sionna.md

@@ -112,6 +112,7 @@ def test_a_files_own_positions_may_be_in_columns_and_yield_to_its_shape(slots, t
         "# measured\n 0  0 0\n .5\t-2.5e-1 0\n",
         "Our array\r\nelement;Y (wavelengths);X (wavelengths)\r\n1;0;0\r\n;;\r\n2;-0,25;0,5\r\n",
         '\ufeff"x","y","z",\n"0","0","0",\n"0.5","\u22120.25","0",\n',
+        "n,x,y\n-,[wavelength],[wavelength]\n1,0,0\n2,0.5,-0.25\n",
         "0,0 0,0\n0,5 -0,25\n",
     ],
 )
@@ -129,6 +130,7 @@ def test_tables_as_people_save_them(text, tmp_path):
         ("x,y\n0,0\n0,5,1,5\n", "line 3.*semicolons"),
         ("0,0\nnan,1\n", "line 2"),
         ("nan,1\n0,0\n", "line 1"),
+        ("about 1,0.5\n0,0\n", "line 1.*about"),
         ("1,0,0,0\n2,1,0,0\n", "name x, y and z"),
     ],
 )

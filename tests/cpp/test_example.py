@@ -13,9 +13,10 @@ import pytest
 import ckmap
 from ckmap.cli.main import main
 from ckmap.io import save_recording
-from ckmap.simulation import Link, User, dmrs_pilots, simulate, simulate_grid
+from ckmap.simulation import Link, Scenario, User, dmrs_pilots, simulate, simulate_grid
 
 ROOT = Path(__file__).parents[2]
+CLOUD = np.random.default_rng(0).uniform(0, 2, (24, 3))  # wavelengths
 
 
 def cmake(*arguments):
@@ -63,16 +64,23 @@ def test_programs_for_earlier_releases_find_this_one(installation, tmp_path, ask
     assert f"{'found' if found else 'version:'} {ckmap.__version__}" in ended.stderr
 
 
-def test_a_grid_agrees_with_python(installation, tmp_path):
+@pytest.fixture(scope="module")
+def grid_program(installation, tmp_path_factory):
+    return build("examples/cpp/grid", installation, tmp_path_factory.mktemp("grid")) / "estimate_grid"
+
+
+@pytest.mark.parametrize("array", [ckmap.AntennaArray(8, 4), ckmap.AntennaArray.from_positions(CLOUD)])
+def test_a_grid_agrees_with_python(grid_program, array, tmp_path):
     pilots = dmrs_pilots(16, range(3), additional_positions=1)[:, :, [2, 5, 11]]
     users, times = [User(2, speed=10), User(frequency_offset=100)], np.array([2, 5, 11]) * 0.5e-3 / 14
-    grids = simulate_grid(pilots, users, link=Link(known_interferers=False), symbol_times=times).recording
+    link = Link(known_interferers=False)
+    grids = simulate_grid(pilots, users, Scenario(array), link, symbol_times=times).recording
     grid, channel_map = grids.select(-1), ckmap.build_map(grids.select(slice(-1)))
     channel_map.save(tmp_path / "map.h5")
     save_recording(tmp_path / "grid.npz", grid)
     export = [sys.executable, ROOT / "examples/cpp/grid/export_grid.py", "map.h5", "grid.npz"]
     text = subprocess.check_output(export, cwd=tmp_path, text=True)
-    command = [build("examples/cpp/grid", installation, tmp_path) / "estimate_grid"]
+    command = [grid_program]
     lines = np.loadtxt(subprocess.check_output(command, input=text, text=True).splitlines())
     channels = np.ascontiguousarray(lines[:, 1:]).view(np.complex128).reshape(grid.channels.shape)
 

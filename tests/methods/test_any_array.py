@@ -8,7 +8,7 @@ import pytest
 import ckmap
 from ckmap import AntennaArray, InputError
 from ckmap.baselines import Knowledge, genie_lmmse
-from ckmap.simulation import Link, Scenario, User, dmrs_pilots, draw_channels, receive, simulate_grid
+from ckmap.simulation import Link, Scenario, Site, User, dmrs_pilots, draw_channels, receive, simulate_grid
 
 RNG = np.random.default_rng(0)
 PANEL = AntennaArray(4, 4, horizontal_spacing=0.6, vertical_spacing=0.8)
@@ -145,3 +145,10 @@ def test_the_simulator_and_the_genie_see_a_panels_positions_as_the_panel():
     np.testing.assert_allclose(placed.rays.spatial_frequencies, panel.rays.spatial_frequencies, atol=1e-9)
     genies = (genie_lmmse(truth.recording, Knowledge(truth=truth)) for truth in (panel, placed))
     np.testing.assert_allclose(*genies, atol=1e-4)
+
+
+def test_a_site_sees_a_panels_positions_as_the_panel():
+    arrays = PANEL, AntennaArray.from_positions(PANEL.element_positions[ORDER])
+    sites = [Site(Scenario(array, range(24), num_interferers=0)) for array in arrays]
+    panel, placed = (site.channels(site.positions(2)).user for site in sites)
+    np.testing.assert_allclose(placed, panel[..., ORDER], atol=1e-4)

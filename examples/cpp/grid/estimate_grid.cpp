@@ -41,6 +41,8 @@ ckmap::CellDescription read_cell() {
 void run() {
   ckmap::EstimatorSettings settings;
   settings.array = {read<int>(), read<int>(), read<int>()};
+  for (int left = read<int>(); left > 0; --left)
+    settings.array.coordinates.push_back({read<double>(), read<double>(), read<double>()});
   settings.array.validate();
   settings.subcarrier_spacing_hz = read<double>();
   const int ports = read<int>(), symbols = read<int>(), subcarriers = read<int>();

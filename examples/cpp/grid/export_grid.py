@@ -1,9 +1,10 @@
 """Print one slot of a recording of grids, and its ports' cells of a map, as estimate_grid.cpp reads them.
 
-In order: the array's columns, rows and polarizations; the subcarrier spacing in hertz; the numbers of ports,
-symbols and subcarriers; the subcarriers' indices; the symbols' times in seconds; the pilots [port, symbol,
-subcarrier] and the signal [symbol, subcarrier, antenna], each value as (real,imaginary). Then, for each port,
-its cell's number of paths and diffuse power, and each path's delay, u, v and power.
+In order: the array's columns, rows and polarizations; the number of its elements that have coordinates, and
+three for each; the subcarrier spacing in hertz; the numbers of ports, symbols and subcarriers; the
+subcarriers' indices; the symbols' times in seconds; the pilots [port, symbol, subcarrier] and the signal
+[symbol, subcarrier, antenna], each value as (real,imaginary). Then, for each port, its cell's number of paths
+and diffuse power, and each path's delay, u, v and power.
 """
 
 import argparse
@@ -21,7 +22,10 @@ args = parser.parse_args()
 channel_map, grid = ckmap.load_map(args.map), ckmap.load_recording(args.recording).select(args.slot)
 if not grid.is_grid:
     parser.error(f"{args.recording} holds no resource grids")
-print(grid.array.columns, grid.array.rows, grid.array.polarizations, grid.subcarrier_spacing)
+array = channel_map.array
+coordinates = array.element_coordinates if array.kind == "positions" and array.has_angles else []
+print(array.columns, array.rows, array.polarizations, len(coordinates), *np.ravel(coordinates))
+print(grid.subcarrier_spacing)
 print(*grid.pilots.shape[1:], *grid.subcarriers, *grid.symbol_times)
 for values in (grid.pilots, grid.received):
     print(*(f"({value.real},{value.imag})" for value in values.ravel()))

@@ -12,7 +12,8 @@ from ckmap.model.checks import FloatArray
 _MOST_LINES = 4 * limits.MAX_ANTENNAS
 _NAME = re.compile(r"(?:pos(?:ition)?[ _]?)?([xyz])(?![a-z])[\s_(\[/]*(.*?)[)\]]?")
 _WAVELENGTHS = re.compile(r"|wavelengths?|lambdas?|wl|\u03bb|pos(ition)?")
-_NUMBER_FIRST = re.compile(r"""[\s"']*([-+\u2212.,;\d#]|(nan|inf|na|n/a)\b)""", re.IGNORECASE)
+# What tells a table's first row, sound or not, from a title.
+_ROW = re.compile(r"""[\s"']*([-+\u2212.,;\d#]|(nan|inf|n/?a)\b)|.*[\t;,|]\s*-?\d*\.\d+$""", re.IGNORECASE)
 
 Line = tuple[int, str]
 
@@ -26,11 +27,12 @@ def read_element_table(path: str) -> FloatArray:
             if columns := _named_columns(path, line, separator):
                 rows = [row for row in _data(lines[place + 1 :]) if row[1] != line]
                 return _values(path, rows, separator, columns, len(_header(line, separator)))
-    rows = list(itertools.dropwhile(lambda row: not _NUMBER_FIRST.match(row[1]), _data(lines)))
-    for separator in SEPARATORS if rows else ():
-        cells = _cells(rows[0][1], separator)
-        if len(cells) in (2, 3) and not any(" " in cell for cell in cells):
-            return _values(path, rows, separator, dict(enumerate(range(len(cells)))), len(cells))
+    rows = list(itertools.dropwhile(lambda row: not _ROW.match(row[1]), _data(lines)))
+    first = {separator: _cells(rows[0][1], separator) for separator in SEPARATORS if rows}
+    if fitting := [separator for separator, cells in first.items() if len(cells) in (2, 3)]:
+        separator = min(fitting, key=lambda mark: sum(_number(cell) is None for cell in first[mark]))
+        width = len(first[separator])
+        return _values(path, rows, separator, {axis: axis for axis in range(width)}, width)
     raise FileFormatError(
         f"{path}: expected a line for each element, with x, y and optionally z in wavelengths. "
         "If there are further columns, name x, y and z in a first line"
@@ -38,7 +40,7 @@ def read_element_table(path: str) -> FloatArray:
 
 
 def _data(lines: list[Line]) -> list[Line]:
-    return [(number, line) for number, line in lines if not re.match(r"\s*(#(?![A-Z/]{3})|%)", line)]
+    return [(number, line) for number, line in lines if not re.match(r"\s*(#(?![A-Z/]{3})|%|```)", line)]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -67,8 +69,15 @@ def _named_columns(path: str, line: str, separator: str) -> dict[int, int]:
     return columns
 
 
+def _number(text: str) -> float | None:
+    """An array of thousands of wavelengths has no use for its positions, so a lone mark is a decimal one."""
+    return parse_number(text.replace("\u2212", "-"), "," if "," in text and "." not in text else ".")
+
+
 def _values(path: str, rows: list[Line], separator: str, columns: dict[int, int], width: int) -> FloatArray:
     table = [(number, _cells(line, separator)) for number, line in rows]
+    if table and all(_WAVELENGTHS.fullmatch(cell.strip("-[]()").casefold()) for cell in table[0][1]):
+        del table[0]  # a row of units
     if not table:
         raise FileFormatError(f"{path}: expected a line for each element, got a header alone")
     for number, cells in table:
@@ -77,12 +86,12 @@ def _values(path: str, rows: list[Line], separator: str, columns: dict[int, int]
                 f"{path}: line {number}: expected {width} columns, got {len(cells)}. Complete the line, or, "
                 "if commas are both separator and decimal mark, save it with semicolons"
             )
-    # No array is thousands of wavelengths wide and written with group marks, so a comma is the decimal mark.
     positions = np.zeros((len(table), 3))
     for position, (number, cells) in zip(positions, table, strict=True):
         for axis, column in columns.items():
-            text = cells[column].replace("\u2212", "-")
-            if (value := parse_number(text, "," if "," in text and "." not in text else ".")) is None:
-                raise FileFormatError(f"{path}: line {number}: expected wavelengths, got {text[:40]!r}")
+            if (value := _number(cells[column])) is None:
+                raise FileFormatError(
+                    f"{path}: line {number}: expected wavelengths, got {cells[column][:40]!r}"
+                )
             position[axis] = value
     return positions

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ckmap.kernels._baselines import denoise_taps as denoise_taps
 from ckmap.kernels._baselines import matching_pursuit as matching_pursuit
 
+_ArrayShape = tuple[int, int, int] | tuple[int, int, int, list[list[float]]]
+
 class Axis:
     def __init__(self, indices: ArrayLike, /) -> None: ...
     @property
@@ -57,7 +59,7 @@ class MessagePassing:
         pilots: ArrayLike,
         interferer_pilots: ArrayLike | None,
         band: Axis,
-        array: tuple[int, int, int],
+        array: _ArrayShape,
         user_paths: int,
         interferer_paths: int,
         /,
@@ -123,7 +125,7 @@ def fit_cell(
     subcarrier_spacing: float,
     symbol_times: ArrayLike,
     visits: Sequence[Sequence[int]],
-    array: tuple[int, int, int],
+    array: _ArrayShape,
     most_paths: int,
     timing_range: float,
     travel: float,
@@ -140,14 +142,14 @@ def isolate(
     subcarrier_spacing: float,
     symbol_times: ArrayLike,
     visits: Sequence[Sequence[int]],
-    array: tuple[int, int, int],
+    array: _ArrayShape,
     /,
 ) -> tuple[NDArray[np.complex64], NDArray[np.float32]]: ...
 def examine(
     signals: ArrayLike,
     moduli: ArrayLike,
     subcarriers: ArrayLike,
-    array: tuple[int, int, int],
+    array: _ArrayShape,
     points: Sequence[Sequence[float]],
     shares: Sequence[float],
     most_paths: int,
@@ -160,7 +162,7 @@ class PreparedCell:
     def bytes(self) -> int: ...
 
 class SignatureLayout:
-    def __init__(self, array: tuple[int, int, int], bandwidth: float, synchronized: bool, /) -> None: ...
+    def __init__(self, array: _ArrayShape, bandwidth: float, synchronized: bool, /) -> None: ...
     @property
     def size(self) -> int: ...
     def of_cells(
@@ -173,7 +175,7 @@ class Calibration:
 class Estimator:
     def __init__(
         self,
-        array: tuple[int, int, int],
+        array: _ArrayShape,
         subcarrier_spacing: float,
         pilot_subcarriers: ArrayLike,
         output_subcarriers: ArrayLike,
@@ -224,7 +226,7 @@ class Estimator:
     ) -> tuple[NDArray[np.complex64], float]: ...
 
 def solve(
-    array: tuple[int, int, int],
+    array: _ArrayShape,
     subcarrier_spacing: float,
     subcarriers: ArrayLike,
     received: ArrayLike,

@@ -1,7 +1,5 @@
 """The Khatri-Rao Gram matrix and the MMSE-IRC estimator. Nothing of size NM x NM or NM x L is formed."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,7 @@ from ckmap.model.antenna_array import is_uniform
 from ckmap.model.checks import ComplexArray
 
 
-def array_counts(array: AntennaArray) -> tuple[Any, ...]:
+def array_counts(array: AntennaArray) -> tuple[int, int, int] | tuple[int, int, int, list[list[float]]]:
     """Return an array as the compiled module takes it."""
     counts = array.columns, array.rows, array.polarizations
     return counts if is_uniform(array) else (*counts, array.element_coordinates.tolist())

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmap.model import InputError, checks, limits
+from ckmap.model.antenna_array import aperture_of
 from ckmap.model.checks import FloatArray
 from ckmap.simulation.channels import Channels, draw_interferers
 from ckmap.simulation.rays import Rays, frequency_responses
@@ -105,12 +106,12 @@ class Site:
         powers = (tapers[..., None] * self._gains[walls]).reshape(lengths.shape) / lengths**2
         # The timing advance takes off the direct distance.
         delays = (lengths - np.linalg.norm(users[:, 0] - _BASE_STATION, axis=-1)) / _SPEED_OF_LIGHT
-        array = self.scenario.array
         rays = Rays(
             delays,
-            2 * np.pi * directions[..., 1:] * [-array.horizontal_spacing, array.vertical_spacing],
+            aperture_of(self.scenario.array).frequencies_of(directions),
             powers / powers.sum(axis=1, keepdims=True),
             np.full(lengths.shape, _CROSS_POLAR_SHARE),
+            directions,
         )
         turns = lengths * self.scenario.carrier_frequency / _SPEED_OF_LIGHT
         return rays, self._phases[walls].reshape(*lengths.shape, 2) - 2 * np.pi * turns[..., None]
