@@ -37,7 +37,16 @@ def precisions_of(found):
     return np.array(result)
 
 
-def twin(found, array, subcarriers, received, pilots, paths):
+def prior_of(table, polarizations, parking, fading):
+    """The covariance of one port's gains, at unit power."""
+    independent = np.diag(np.tile(table[:, 3] / table[:, 3].sum(), polarizations))
+    if parking is None:
+        return independent
+    patterns, doubts, _ = parking
+    return fading * independent + (1 - fading) * (patterns.T @ patterns.conj() + np.diag(doubts))
+
+
+def twin(found, array, subcarriers, received, pilots, paths, parking, fading, power=POWER):
     """Gains, their covariance, and the log-densities of the signal with and without the paths."""
     symbols, rows = np.flatnonzero(pilots.any(axis=(0, 2)))[found["symbols"]], found["rows"]
     signal = received[symbols, rows].ravel() / found["unit"]
@@ -49,40 +58,40 @@ def twin(found, array, subcarriers, received, pilots, paths):
             for own, unit, table in zip(pilots, found["pilot_units"], paths, strict=True)
         ]
     )
-    variances = np.concatenate(
-        [np.tile(POWER * table[:, 3] / table[:, 3].sum(), array[2]) for table in paths]
-    )
+    ports = zip(paths, parking or [None] * len(paths), fading, strict=True)
+    prior = power * block_diag(*(prior_of(table, array[2], *rest) for table, *rest in ports))
     disturbance = block_diag(*np.linalg.inv(precisions_of(found)))
-    total = disturbance + (factors * variances) @ factors.conj().T
-    weights = np.linalg.solve(total, factors * variances).conj().T
+    total = disturbance + factors @ prior @ factors.conj().T
+    weights = np.linalg.solve(total, factors @ prior).conj().T
 
     def log_density(covariance):
         return -np.vdot(signal, np.linalg.solve(covariance, signal)).real - np.linalg.slogdet(covariance)[1]
 
-    covariance = np.diag(variances) - weights @ (factors * variances)
+    covariance = prior - weights @ factors @ prior
     return weights @ signal, covariance, log_density(total), log_density(disturbance)
 
 
-def slot(rng, array, subcarriers, pilots, counts):
+def slot(rng, array, subcarriers, pilots, counts, parking):
     """Each port's paths, and their signal under an interferer whose direction turns, and a spur."""
     paths = [rng.uniform([0, -3, -3, 0.05], [2e-6, 3, 3, 1], (count, 4)) for count in counts]
     antennas, shape = np.prod(array), pilots.shape[1:]
     received = 0.3 * gaussian(rng, *shape, antennas)
-    for own, table in zip(pilots, paths, strict=True):
-        received += own[..., None] * (
-            dictionary(table, array, subcarriers) @ gaussian(rng, len(table) * array[2])
-        )
+    for own, table, parked in zip(pilots, paths, parking or [None] * len(paths), strict=True):
+        gains = gaussian(rng, len(table) * array[2]) if parked is None else 3 * parked[0][0]
+        received += own[..., None] * (dictionary(table, array, subcarriers) @ gains)
     interferer = np.exp(-0.2j * np.outer(subcarriers, [0, 1])) @ gaussian(rng, 2, antennas)
     received += 5 * gaussian(rng, *shape, 1) * interferer
     received[0, len(subcarriers) // 2] *= 30
     return received.astype(np.complex64), paths
 
 
-def check(array, subcarriers, pilots, counts, by_block, seed):
+def check(array, subcarriers, pilots, counts, by_block, seed, parking=()):
     pilots = pilots.astype(np.complex64)
-    received, paths = slot(np.random.default_rng(seed), array, subcarriers, pilots, counts)
-    found = core.solve(array, SPACING, subcarriers, received, pilots, paths, POWER, by_block)
-    gains, covariance, with_paths, without = twin(found, array, subcarriers, received, pilots, paths)
+    received, paths = slot(np.random.default_rng(seed), array, subcarriers, pilots, counts, parking)
+    found = core.solve(array, SPACING, subcarriers, received, pilots, paths, POWER, by_block, parking)
+    gains, covariance, with_paths, without = twin(
+        found, array, subcarriers, received, pilots, paths, parking, found["fading"]
+    )
 
     bounds = np.cumsum([0, *counts]) * array[2]
     own = np.zeros_like(covariance)
@@ -133,6 +142,42 @@ def test_only_ports_whose_pilots_overlap_are_solved_together():
     pilots[:, 0, 26] = pilots[:, 1, 26] = 0  # where the spur is, whose weight would couple the symbols
     found = check((2, 2, 1), np.arange(52), pilots, [5, 7, 3, 4], True, seed=2)
     assert [ports for ports, _ in found["couplings"]] == [[0, 1], [2], [3]]
+
+
+def parking_of(rng, patterns, columns):
+    return (
+        gaussian(rng, patterns, columns) / np.sqrt(patterns * columns),
+        rng.random(columns) / 100 / columns,
+        1 / 216,
+    )
+
+
+@pytest.mark.parametrize("by_block", [False, True])
+@pytest.mark.parametrize("array", [(3, 2, 1), (2, 1, 2)])
+def test_parked_ports_are_solved_with_one_that_fades(array, by_block):
+    rng = np.random.default_rng(4)
+    parking = [parking_of(rng, 2, 7 * array[2]), None, parking_of(rng, 1, 17 * array[2])]
+    found = check(array, np.arange(29), gaussian(rng, 3, 2, 29), [7, 4, 17], by_block, 5, parking)
+    assert [share < 0.9 for share in found["fading"]] == [True, False, True]
+
+
+@pytest.mark.parametrize("strength", [0, 0.1, 0.2, 0.3])
+def test_the_share_of_fading_is_its_posterior_mean(strength):
+    """The pattern is there, and other gains of this `strength` beside it."""
+    rng, array, subcarriers = np.random.default_rng(6), (4, 1, 1), np.arange(40)
+    paths, parking = [rng.uniform([0, -3, 0, 0.5], [20e-6, 3, 0, 1], (9, 4))], [parking_of(rng, 1, 9)]
+    gains = 0.5 * parking[0][0][0] + strength * gaussian(rng, 9) / 3
+    received = (dictionary(paths[0], array, subcarriers) @ gains + 0.3 * gaussian(rng, 1, 40, 4)).astype(
+        np.complex64
+    )
+    pilots, power = np.ones((1, 1, 40), np.complex64), 0.25
+    found = core.solve(array, SPACING, subcarriers, received, pilots, paths, power, False, parking)
+
+    shares, chances = 6.0 ** -np.arange(4), np.array([0.15, 0.05, 0.05, 0.75])
+    given = found, array, subcarriers, received, pilots, paths, parking
+    evidence = np.array([twin(*given, [share], power)[2] for share in shares])
+    mean = np.average(shares, weights=chances * np.exp(evidence - evidence.max()))
+    assert found["fading"][0] == pytest.approx(mean if mean < 0.9 else 1, rel=0.01)
 
 
 def test_the_unrolled_width_of_32_antennas():

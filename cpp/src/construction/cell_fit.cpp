@@ -10,6 +10,7 @@
 #include "fitting/alignment.hpp"
 #include "fitting/slot_timing.hpp"
 #include "fitting/slot_weights.hpp"
+#include "linalg/rows.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -34,6 +35,29 @@ PathSet strongest_first(const PathSet& paths) {
   return sorted;
 }
 
+// A faint element is left out of the fit, but it is alive if its signal follows what the others predict.
+bool has_dead_antenna(const Scene& scene, const PathFit& fit) {
+  const int size = scene.array.panel_size();
+  std::vector<std::complex<double>> overlaps(scene.array.antennas());
+  std::vector<double> chances(overlaps.size());
+  for (const Panel& panel : fit.recorded()) {
+    const Matrix& signal = panel.snapshots[0];
+    for (int m = 0; m < size; ++m) {
+      const int antenna = panel.polarization * size + m;
+      if (scene.survey.sightings[panel.sighting].dead[antenna]) return true;
+      if (!panel.dead[m]) continue;
+      const Matrix own = rows_of(signal, m, 1), predicted = own - rows_of(panel.residual, m, 1);
+      const double noise = energy(own) / own.cols();
+      if (!(noise > 0)) continue;
+      overlaps[antenna] += std::complex<double>(row_dot(predicted, 0, own, 0)) / noise;
+      chances[antenna] += energy(predicted) / noise;
+    }
+  }
+  for (std::size_t antenna = 0; antenna < overlaps.size(); ++antenna)
+    if (std::norm(overlaps[antenna]) < 2 * kConvincing * chances[antenna]) return true;
+  return false;
+}
+
 void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
   const auto panels = static_cast<double>(fit.recorded().size());
   std::vector<double> presence(scene.survey.sightings.size());
@@ -44,8 +68,8 @@ void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
     presence[panel.sighting] +=
         solution.likelihood + energy(lower_product(panel.whitener.matrix(), panel.snapshots[0]));
     cell.noise_variance += noise_variance_of(scene, panel) * sighting.noise_unit / panels;
-    cell.dead_antenna |= std::ranges::count(panel.dead, true) > 0;
   }
+  cell.dead_antenna = has_dead_antenna(scene, fit);
   cell.channel_power = fitted_power(scene, fit);
   double information = 0;
   for (const Panel& panel : fit.panels) information += panel.count * panel.scale * panel.precision();
@@ -88,8 +112,8 @@ bool has_interference(const Scene& scene, std::span<const Panel> panels) {
     Whitener outside;
     outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
     const double elements = scene.array.panel_size();
-    log_gain +=
-        std::log(std::max(noise_variance_of(scene, panel) * energy(outside.matrix()) / elements, 1.0));
+    const double power = outside.excess().empty() ? noise_variance_of(scene, panel) : outside.power();
+    log_gain += std::log(std::max(power * energy(outside.matrix()) / elements, 1.0));
   }
   return log_gain > std::log(kInterferenceGain) * static_cast<double>(panels.size());
 }
@@ -164,6 +188,7 @@ Outcome fit_survey(const CellSurvey& survey, const CellRequest& request, const C
   cell.measured_error = measured;
   cell.expected_error = std::max(measured, hidden_error(scene, fit) * (start ? kNulledShare : 1));
   if (draft) cell.expected_error = std::max(cell.expected_error, unexplained_share(scene, fit));
+  if (!draft) cell.expected_error = std::max(cell.expected_error, unseen_error(scene, fit));
   if (!draft) cell.memory = memorize(scene, fit, stride, request.known ? request.known->memory.centre : 0);
   return {std::move(cell), draft};
 }

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "fitting/slot_weights.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -11,15 +12,20 @@ struct Leftover {
   double energy, dimensions;
 };
 
-// What least squares on the paths leaves of a panel, as Definition 1 has it.
+// Of rows that are antennas.
+Matrix without_excess(const std::vector<float>& excess, Matrix rows) {
+  return excess.empty() ? rows : with_scaled_rows(inverse_roots_of(excess), std::move(rows));
+}
+
+// What least squares on the paths leaves of a panel, as Definition 1 has it, but with noisy chains turned
+// down.
 Leftover least_squares_leftover(const Dictionary& dictionary, const Panel& panel) {
-  const int size = panel.snapshots[0].rows();
   Whitener white;
-  white.estimate(Matrix(size, size), 1, panel.scale, panel.dead);
+  white.assume_white(panel.scale, panel.dead, panel.whitener.excess());
   const std::vector<float> flat(dictionary.spatial.cols(), 1 / kPrecisionFloor);
   const PanelSolution solution = solve_panel(dictionary, panel, white, flat, panel.scale);
   const auto live = static_cast<double>(std::ranges::count(panel.dead, false));
-  return {live ? energy(solution.whitened_residuals[0]) * live / energy(white.matrix()) : 0,
+  return {energy(solution.whitened_residuals[0]) * panel.scale,
           live * panel.snapshots[0].cols() - solution.posterior.degrees_of_freedom()};
 }
 
@@ -29,17 +35,18 @@ struct Measurement {
     const double inside = coverage.subspace.dimension(), outside = coverage.outside_samples();
     double noise = 0, scatter = 0, total = 0, left = 0;
     for (const Panel& panel : panels) {
+      const std::vector<float>& excess = panel.whitener.excess();
+      const Matrix outside_scatter =
+          without_excess(excess, evaluated(adjoint(without_excess(excess, whole(panel.outside_scatter)))));
       double variance = 0, elements = 0;
-      for (int m = 0; m < panel.outside_scatter.rows(); ++m)
-        if (!panel.dead[m]) variance += panel.outside_scatter.real(m)[m], ++elements;
+      for (int m = 0; m < outside_scatter.rows(); ++m)
+        if (!panel.dead[m]) variance += outside_scatter.real(m)[m], ++elements;
       variance /= std::max(elements, 1.0) * outside;
       const Leftover leftover = least_squares_leftover(dictionary, panel);
       left += leftover.energy - variance * leftover.dimensions;
       noise += variance * elements * inside;
-      total += energy(panel.snapshots[0]);
-      Matrix whole = panel.outside_scatter;
-      fill_lower_triangle(whole);
-      scatter += energy(whole) / outside / outside * inside * (1 + inside / outside);
+      total += energy(without_excess(excess, panel.snapshots[0]));
+      scatter += energy(outside_scatter) / outside / outside * inside * (1 + inside / outside);
     }
     // The weights level off once the noise is negligible.
     const double own = std::max(total - noise, 0.0), doubt = noise + own / kNearThreshold;
@@ -96,6 +103,26 @@ double hidden_error(const Scene& scene, const PathFit& fit) {
   if (fit.paths.size() == 0) return 1;
   const double error = std::min(noise_limited_error(fit, evaluate(scene, fit.panels, fit.paths)), 1.0);
   return std::ssize(fit.panels) == scene.array.polarizations ? std::pow(error, kSingleSlotExponent) : error;
+}
+
+double unseen_error(const Scene& scene, const PathFit& fit) {
+  const std::span<const Panel> panels = fit.recorded();
+  double drowned = 0;
+  for (const Panel& panel : panels)
+    drowned += panel.whitener.drowned_share() / static_cast<double>(panels.size());
+  const std::size_t polarizations = scene.array.polarizations, slots = panels.size() / polarizations;
+  if (slots < 2 || fit.paths.size() == 0 || drowned < Whitener::kManyDrowned) return 0;
+
+  PathFit half;
+  half.panels.assign(panels.begin(), panels.begin() + static_cast<std::ptrdiff_t>(slots / 2 * polarizations));
+  reweight(scene, half.panels, {});
+  half = grow(scene, std::move(half), fit.paths.size(), std::nullopt);
+  double apart = 0, fitted = 0;
+  for (std::size_t i = 0; i < half.panels.size(); ++i) {
+    apart += energy(half.panels[i].residual - panels[i].residual);
+    fitted += energy(panels[i].snapshots[0] - panels[i].residual);
+  }
+  return fitted > 0 ? std::min(apart / fitted, 1.0) : 0;
 }
 
 double measured_error(const Scene& scene, const PathFit& fit) {

@@ -14,14 +14,21 @@ namespace {
 Whitener shared_shape(const Disturbance& wideband, Detail detail) {
   const float noise = wideband.shape.noise();
   const Matrix& covariance = wideband.shape.covariance();
-  const auto colour = static_cast<float>(std::sqrt(energy(plus_identity(-1, 1 / noise * covariance))));
+  const std::vector<float>& excess = wideband.shape.excess();
+  Matrix of_noise(covariance.rows(), covariance.cols()), levelled = 1 / noise * covariance;
+  for (int m = 0; m < of_noise.rows(); ++m) of_noise.real(m)[m] = excess.empty() ? noise : noise * excess[m];
+  if (!excess.empty()) {
+    const std::vector<float> weights = inverse_roots_of(excess);
+    levelled = with_scaled_rows(weights, evaluated(adjoint(with_scaled_rows(weights, std::move(levelled)))));
+  }
+  const auto colour = static_cast<float>(std::sqrt(energy(plus_identity(-1, std::move(levelled)))));
   const float kept = tuning::kSharedLevel / static_cast<float>(wideband.live_antennas);
   const float share = std::min(tuning::kSharedShare + kept / (kept + colour), 1.0f);
   Whitener shape;
   if (detail == Detail::coarse && share < tuning::kFaint)
-    shape.assume_white(noise, wideband.dead);
+    shape.assume_white(noise, wideband.dead, excess);
   else
-    shape.assume(plus_identity((1 - share) * noise, share * covariance), wideband.dead);
+    shape.assume((1 - share) * std::move(of_noise) + share * covariance, wideband.dead);
   return shape;
 }
 
@@ -128,9 +135,8 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   set_levels(found, entries / std::max(entries - residual.fitted, 1.0), least, result.blocks);
 
   // Beside a deep null, gains rest on small differences between directions, and the map is not that exact.
-  const auto mean = static_cast<float>(trace_of(wideband.shape.covariance()) / antennas);
-  const float doubt =
-      std::min(tuning::kMisfitGain * misfit, tuning::kDeepestNull * mean) / wideband.shape.noise();
+  const float doubt = std::min(tuning::kMisfitGain * misfit, tuning::kDeepestNull * wideband.shape.power()) /
+                      wideband.shape.noise();
   for (Block& block : result.blocks) block.level = std::max(block.level, doubt);
 
   const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);

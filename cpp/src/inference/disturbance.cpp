@@ -47,10 +47,16 @@ float level_blocks(const std::vector<float>& energies, int antennas, float least
   return total / static_cast<float>(powers.size());
 }
 
+// A noisy chain's `excess` would drown what the others show of spurs and loud blocks.
+std::vector<float> energies_without(const std::vector<float>& excess, const Matrix& signal) {
+  if (excess.empty()) return energies_by_row(signal);
+  return energies_by_column(with_scaled_rows(inverse_roots_of(excess), evaluated(transposed(signal))));
+}
+
 // Everything but the shape. Returns the same.
 float weigh_elements(const Observation& observation, const Matrix& signal, const std::vector<bool>& dead,
-                     Disturbance& disturbance) {
-  const std::vector<float> energies = energies_by_row(signal);
+                     const std::vector<float>& excess, Disturbance& disturbance) {
+  const std::vector<float> energies = energies_without(excess, signal);
   disturbance.dead = dead;
   disturbance.live_antennas = static_cast<int>(std::ranges::count(dead, false));
   disturbance.weights = spur_weights(energies);
@@ -80,7 +86,7 @@ std::vector<Block> divide_into_blocks(const Observation& observation, int elemen
 
 Disturbance white_disturbance(const Observation& observation) {
   Disturbance disturbance;
-  const float power = weigh_elements(observation, observation.received, observation.dead, disturbance);
+  const float power = weigh_elements(observation, observation.received, observation.dead, {}, disturbance);
   disturbance.shape.assume_white(power, observation.dead);
   return disturbance;
 }
@@ -88,11 +94,16 @@ Disturbance white_disturbance(const Observation& observation) {
 Disturbance wideband_disturbance(const Observation& observation, const Residual& residual,
                                  const std::vector<bool>& dead) {
   Disturbance disturbance;
-  weigh_elements(observation, residual.signal, dead, disturbance);
   Matrix scatter;
-  spatial_scatter(with_scaled_rows(roots_of(disturbance.precisions()), residual.signal), scatter);
-  const double samples = observation.elements() - residual.fitted / disturbance.live_antennas;
-  disturbance.shape.estimate(scatter, samples, kLeastDisturbance * observation.power, dead);
+  const double samples =
+      observation.elements() - residual.fitted / static_cast<double>(std::ranges::count(dead, false));
+  const auto measure = [&] {
+    weigh_elements(observation, residual.signal, dead, disturbance.shape.excess(), disturbance);
+    spatial_scatter(with_scaled_rows(roots_of(disturbance.precisions()), residual.signal), scatter);
+    disturbance.shape.estimate(scatter, samples, kLeastDisturbance * observation.power, dead);
+  };
+  measure();
+  if (!disturbance.shape.excess().empty()) measure();
   if (samples > disturbance.live_antennas)
     disturbance.measured = static_cast<float>(1 / samples) * std::move(scatter);
   return disturbance;

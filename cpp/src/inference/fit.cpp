@@ -10,10 +10,9 @@
 namespace ckmap {
 namespace {
 
-// An antenna is dead if it shows no trace of the paths where even a chain 20 dB down would decisively show
-// one.
+// An antenna is dead if it shows no trace of the paths and decisively less than a chain 17 dB down would.
 bool mark_deaf_antennas(const Observation& observation, const SlotFit& fit, std::vector<bool>& dead) {
-  constexpr double kWeakestAlive = 1e-2;
+  constexpr double kWeakestAlive = 0.02;
   Matrix beside_paths, overlaps;
   for (const PortFit& port : fit.ports)
     if (!port.diffuse.channels.empty())
@@ -26,9 +25,11 @@ bool mark_deaf_antennas(const Observation& observation, const SlotFit& fit, std:
   for (int m = 0; m < observation.antennas(); ++m) {
     const double got = observation.energies[m], noise = got / observation.elements();
     const double wanted = got - 2 * overlaps(0, m).real() + left[m];
-    const bool silent =
-        std::norm(got - std::complex<double>(overlaps(0, m))) < 2 * tuning::kDecisive * noise * wanted;
-    if (!dead[m] && silent && kWeakestAlive * wanted > tuning::kDecisive * noise) dead[m] = found = true;
+    // Both are amplitudes along the paths, in units of the noise's.
+    const double shown = std::abs(got - std::complex<double>(overlaps(0, m))) / std::sqrt(noise * wanted);
+    const double weakest = std::sqrt(kWeakestAlive * wanted / noise);
+    const bool silent = shown * shown < 2 * tuning::kDecisive;
+    if (!dead[m] && silent && weakest * (weakest - 2 * shown) > tuning::kDecisive) dead[m] = found = true;
   }
   return found;
 }
@@ -43,22 +44,21 @@ float misfit_power(const Observation& observation, std::span<const PortPrior> pr
   return static_cast<float>(total / observation.elements());
 }
 
-// A diffuse part shows all of that but for what lies in the directions of strong interferers.
+// A diffuse part shows all of that but for what lies in the directions of strong interferers, or on drowned
+// chains.
 double unmodelled_power(const Observation& observation, const PortPrior& prior, const PortFit& port,
                         const Whitener& wideband) {
   const double expected = prior.diffuse_share * port.hypothesis.power;
-  if (port.diffuse.channels.empty()) return expected;
-  const double interference = std::max(trace_of(wideband.covariance()) / observation.antennas() -
-                                           tuning::kStrongInterference * wideband.noise(),
-                                       0.0);
+  if (port.diffuse.channels.empty() || wideband.drowned_share() >= Whitener::kManyDrowned) return expected;
+  const double interference =
+      std::max(wideband.power() - tuning::kStrongInterference * wideband.noise(), 0.0);
   return std::min(expected,
                   tuning::kDeepestNull / 2 * interference * observation.elements() / energy_of(port.pilots));
 }
 
 // Over the band, in some block or on some element.
 bool interference_is_strong(const Disturbance& wideband) {
-  const Matrix& covariance = wideband.shape.covariance();
-  return trace_of(covariance) > tuning::kStrongInterference * wideband.shape.noise() * covariance.rows() ||
+  return wideband.shape.power() > tuning::kStrongInterference * wideband.shape.noise() ||
          tuning::kStrongInterference * std::ranges::min(wideband.precisions()) < 1;
 }
 

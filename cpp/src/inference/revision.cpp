@@ -93,8 +93,9 @@ TimingFilters timing_filters(const PortFit& port, std::span<const Matrix> output
 Hypothesis first_hypothesis(const Observation& observation, const Pilots& pilots, const PortPrior& prior) {
   Hypothesis hypothesis;
   // A map's level may be far from the slot's. The first pass has to find the port all the same.
+  const double typical = quantile(observation.energies, 0.25) / static_cast<float>(observation.elements());
   hypothesis.power =
-      static_cast<float>(std::clamp(prior.power / observation.power, 1e-2, 1e1) * observation.power);
+      bounded_power(observation, std::clamp(prior.power, 1e-2 * typical, 1e1 * observation.power));
   hypothesis.motion = prior.paths && sends(pilots)
                           ? standing_still(observation.times)
                           : independent_runs(observation.times, energies_by_symbol(observation, pilots));

@@ -8,6 +8,37 @@
 #include "signal/statistics.hpp"
 
 namespace ckmap {
+namespace {
+
+Matrix with_scaled_columns(const std::vector<float>& factors, Matrix matrix) {
+  for (int i = 0; i < matrix.rows(); ++i)
+    for (int m = 0; m < matrix.cols(); ++m) matrix.set(i, m, factors[m] * matrix(i, m));
+  return matrix;
+}
+
+// For each antenna, how many times its level is that of the good ones, or one unless it is far above theirs.
+// A level is a mean power of so many `samples`, or zero for a dead antenna. Empty if all are good.
+std::vector<float> excess_over_good_chains(const std::vector<float>& levels, double samples) {
+  // Interference alone spreads the levels by less than this factor, and below it the loading does no harm.
+  constexpr double kNoisy = 8, kDecisive = 10;
+  std::vector<float> live = levels;
+  std::erase_if(live, [](float level) { return !(level > 0); });
+  if (live.empty()) return {};
+  const auto quartile = live.begin() + std::ssize(live) / 4;
+  std::ranges::nth_element(live, quartile);
+  std::vector<float> excess;
+  for (std::size_t m = 0; m < levels.size(); ++m) {
+    // The good chains' level is measured no better than this one's.
+    const double ratio = levels[m] / *quartile;
+    if (!(ratio > kNoisy && samples * std::log((1 + ratio) * (1 + ratio) / (4 * ratio)) > kDecisive))
+      continue;
+    excess.resize(levels.size(), 1);
+    excess[m] = static_cast<float>(ratio);
+  }
+  return excess;
+}
+
+}  // namespace
 
 void spatial_scatter(const Matrix& samples, Matrix& scatter) {
   gram_matrix(samples, scatter);
@@ -27,13 +58,51 @@ float Whitener::noise_floor(double samples, float floor, const std::vector<int>&
   return median(pivots);
 }
 
+// An antenna's own noise is what the others cannot predict of it, which is one over its precision. The
+// loading hides some of that, and less in each round.
 void Whitener::estimate(const Matrix& scatter, double samples, float floor, const std::vector<bool>& dead) {
+  constexpr int kMostRounds = 3;
+  excess_.clear();
+  estimate_with_equal_noise(scatter, samples, floor, dead);
+  std::vector<float> weights;
+  for (int round = 0; round < kMostRounds; ++round) {
+    std::vector<float> levels = energies_by_column(matrix_);
+    for (float& level : levels) level = level > 0 ? 1 / level : 0;
+    const std::vector<float> more = excess_over_good_chains(levels, samples);
+    if (more.empty()) break;
+    excess_.resize(more.size(), 1);
+    std::ranges::transform(excess_, more, excess_.begin(), std::multiplies());
+    weights = inverse_roots_of(excess_);
+    estimate_with_equal_noise(with_scaled_rows(weights, with_scaled_columns(weights, scatter)), samples,
+                              floor, dead);
+  }
+  if (excess_.empty()) return;
+  const std::vector<float> amplitudes = roots_of(excess_);
+  covariance_ = with_scaled_rows(amplitudes, with_scaled_columns(amplitudes, std::move(covariance_)));
+  factor_ = with_scaled_columns(amplitudes, std::move(factor_));
+  matrix_ = with_scaled_columns(weights, std::move(matrix_));
+}
+
+double Whitener::drowned_share() const {
+  return static_cast<double>(std::ranges::count_if(excess_, [](float times) { return times > 10; })) /
+         matrix_.rows();
+}
+
+float Whitener::power() const {
+  double total = 0;
+  for (int m = 0; m < covariance_.rows(); ++m)
+    total += covariance_.real(m)[m] / (excess_.empty() ? 1 : excess_[m]);
+  return static_cast<float>(total / covariance_.rows());
+}
+
+void Whitener::estimate_with_equal_noise(Matrix scatter, double samples, float floor,
+                                         const std::vector<bool>& dead) {
   // Single-precision sums do not resolve eigenvalues further below the mean than this.
   constexpr float kResolution = 4e-6f, kMostShrinkage = 0.98f;
   const int antennas = scatter.rows();
   diagonal_.clear();
   samples = std::max(samples, 1.0);
-  assign(scatter, covariance_);
+  covariance_ = std::move(scatter);
   scale(covariance_, static_cast<float>(1 / samples));
   fill_lower_triangle(covariance_);
 
@@ -85,7 +154,7 @@ void Whitener::estimate(const Matrix& scatter, double samples, float floor, cons
 }
 
 void Whitener::assume(const Matrix& covariance, const std::vector<bool>& dead) {
-  diagonal_.clear();
+  diagonal_.clear(), excess_.clear();
   assign(covariance, covariance_);
   assign(covariance, factor_);
   if (!cholesky(factor_)) throw std::domain_error("covariance: expected a positive definite matrix");
@@ -94,14 +163,17 @@ void Whitener::assume(const Matrix& covariance, const std::vector<bool>& dead) {
     if (dead[m]) matrix_.set(m, m, 0);
 }
 
-void Whitener::assume_white(float variance, const std::vector<bool>& dead) {
+void Whitener::assume_white(float variance, const std::vector<bool>& dead, std::vector<float> excess) {
   const int antennas = static_cast<int>(dead.size());
+  excess_ = std::move(excess);
   matrix_.reset(antennas, antennas);
-  covariance_ = plus_identity(variance, matrix_);
-  factor_ = plus_identity(std::sqrt(variance), matrix_);
+  covariance_ = factor_ = matrix_;
   diagonal_.assign(matrix_.padded_cols(), 0);
-  for (int m = 0; m < antennas; ++m)
-    matrix_.real(m)[m] = diagonal_[m] = dead[m] ? 0 : 1 / std::sqrt(variance);
+  for (int m = 0; m < antennas; ++m) {
+    covariance_.real(m)[m] = excess_.empty() ? variance : variance * excess_[m];
+    factor_.real(m)[m] = std::sqrt(covariance_.real(m)[m]);
+    matrix_.real(m)[m] = diagonal_[m] = dead[m] ? 0 : 1 / factor_.real(m)[m];
+  }
 }
 
 void Whitener::apply(const Matrix& samples, Matrix& whitened, int antennas) const {
