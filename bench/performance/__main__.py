@@ -11,6 +11,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "
 
 
 def main() -> None:
+    import carrier
     import compare_jobs
     import compare_kernels
     import grids
@@ -32,7 +33,10 @@ def main() -> None:
         "memory": growth.memory,
         "ports": grids.ports,
         "batches": grids.batches,
-        "carrier": grids.carrier,
+        "carrier": carrier.carrier,
+        "team": carrier.team,
+        "survey": carrier.survey,
+        "width": carrier.width,
     }
     parser = argparse.ArgumentParser(prog="python bench/performance", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="run everything once at toy sizes, as a check")

@@ -1,26 +1,13 @@
-"""Resource grids: time against the ports, memory against the batch, and one slot of a full carrier."""
+"""Resource grids: time against the ports, and memory against the batch."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from measure import Stopwatch, Table, duration, figure, footprint_of, seconds_of, wall_seconds_of
-from numpy_estimators import DiffuseEstimator, PathEstimator
+from measure import Stopwatch, Table, duration, figure, footprint_of
 from numpy_grid import GridEstimator
-from workload import (
-    Size,
-    default_map,
-    error_db,
-    full_carrier,
-    grid_call,
-    grid_workload,
-    inputs_of,
-    recordings,
-)
+from workload import Size, error_db, grid_call, grid_workload
 
 import ckmap
-
-SLOT_SECONDS = 0.5e-3  # at 30 kHz
 
 
 def ports(size: Size, stopwatch: Stopwatch) -> Table:
@@ -73,39 +60,3 @@ def batches(size: Size, stopwatch: Stopwatch) -> Table:
             figure(result / 1e6),
             *(f"{(footprint_of(call).added - result) / 1e6:.1f}" for call in calls),
         )
-
-
-def carrier(size: Size, stopwatch: Stopwatch) -> Table:
-    yield (
-        "Job",
-        "Median",
-        "99th percentile",
-        "MFLOP",
-        "NumPy MFLOP",
-        "Speed-up on two threads",
-        "Cores for a cell",
-    )
-    size = full_carrier(size, stopwatch.quick)
-    slot, channel_map = recordings(size)[1].select([0]), default_map(size)
-    jobs = {}
-    for method, twin in (("mmse-irc", PathEstimator), ("auto", DiffuseEstimator)):
-        ours = [
-            partial(ckmap.ChannelEstimator(channel_map, method, n).estimate, *inputs_of(slot)) for n in (1, 2)
-        ]
-        prepared = twin(channel_map.cell(0), slot.subcarriers, slot.subcarrier_spacing)
-        jobs[f"one port, `{method}`"] = 200, *ours, partial(prepared, slot.received, slot.pilots)
-    count = 4 if stopwatch.quick else 12
-    channel_map, grid = grid_workload(replace(size, slots=min(size.slots, 6)), count)
-    grid = grid.select([0])
-    ours = [grid_call(ckmap.ChannelEstimator(channel_map, threads=n), grid) for n in (1, 2)]
-    jobs[f"{count} ports, `auto`"] = 10, *ours, partial(GridEstimator(channel_map, grid), grid.received)
-
-    for name, (rounds, one_thread, two_threads, numpy) in jobs.items():
-        one_thread(), two_threads()  # prepares the cells
-        own, other = stopwatch.costs([one_thread, numpy], 3)
-        rounds = 1 if stopwatch.quick else rounds
-        median, tail = np.percentile([seconds_of(one_thread) for _ in range(rounds)], [50, 99])
-        pairs = [wall_seconds_of(one_thread) / wall_seconds_of(two_threads) for _ in range(1 + rounds // 5)]
-        flops = figure(own.flop / 1e6), figure(other.flop / 1e6)
-        speed_up = f"{np.median(pairs):.2f}"
-        yield name, duration(median), duration(tail), *flops, speed_up, figure(median / SLOT_SECONDS)

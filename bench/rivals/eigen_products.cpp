@@ -14,19 +14,19 @@ namespace {
 bool use_own() { return active_rival != Rival::products; }
 
 void eigen_product(Factor left, const Matrix& right, Matrix& target, Range rows, Range inner, Range cols,
-                   Update update) {
+                   Update update, RowShifts shifts = {}) {
   const int height = rows.end - rows.begin, depth = inner.end - inner.begin;
   const int width = std::min(cols.end, right.cols()) - cols.begin;
   if (height <= 0 || width <= 0) return;
   for (const bool imaginary : {false, true}) {
-    auto out = plane(target, imaginary).block(rows.begin, cols.begin, height, width);
+    auto out = plane(target, imaginary).block(shifts.target + rows.begin, cols.begin, height, width);
     if (update == Update::assign) out.setZero();
     for (const bool left_imaginary : {false, true}) {
       const bool negative =
           (update == Update::subtract) ^ (left_imaginary && left.is_conjugated == imaginary);
       const float sign = negative ? -1 : 1;
       const Plane a = plane(left.matrix, left_imaginary), b = plane(right, imaginary != left_imaginary);
-      const auto part = b.block(inner.begin, cols.begin, depth, width);
+      const auto part = b.block(shifts.right + inner.begin, cols.begin, depth, width);
       if (left.is_transposed)
         out.noalias() += sign * a.block(inner.begin, rows.begin, depth, height).transpose() * part;
       else
@@ -52,12 +52,12 @@ void eigen_upper_product(const Matrix& vectors, Matrix& target, Update update) {
 }  // namespace
 
 void block_product(Factor left, const Matrix& right, Matrix& target, Range rows, Range inner, Range cols,
-                   Update update) {
-  if (use_own()) return own_block_product(left, right, target, rows, inner, cols, update);
+                   Update update, RowShifts shifts) {
+  if (use_own()) return own_block_product(left, right, target, rows, inner, cols, update, shifts);
   // Callers count on the padding of the rows being written.
   for (int i = rows.begin; i < rows.end && update == Update::assign; ++i)
-    for (int j = target.cols(); j < target.padded_cols(); ++j) target.set(i, j, 0);
-  eigen_product(left, right, target, rows, inner, cols, update);
+    for (int j = target.cols(); j < target.padded_cols(); ++j) target.set(shifts.target + i, j, 0);
+  eigen_product(left, right, target, rows, inner, cols, update, shifts);
 }
 
 void multiply(Factor left, const Matrix& right, Matrix& product) {

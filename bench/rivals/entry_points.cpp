@@ -26,7 +26,7 @@ CKMAP_EXPORT void repeat_kernel(Rival kernel, const Complex* left, const Complex
     if (kernel == Rival::products) multiply(a, b, result);
     if (kernel == Rival::cholesky && cholesky(assign(a, work))) invert_cholesky(work, result);
     if (kernel == Rival::eigensolver) diagonalize(assign(a, work), eigenvalues, result);
-    if (kernel == Rival::fourier) fourier.transform(a, places, nullptr, result);
+    if (kernel == Rival::fourier) fourier_transform(fourier, a, places, nullptr, {&result});
   }
   if (kernel == Rival::eigensolver)
     std::ranges::copy(eigenvalues, out);

@@ -26,11 +26,11 @@ struct Plan {
 
 }  // namespace
 
-void fourier_transform(const std::vector<Complex>& roots, const Matrix& samples, std::span<const int> places,
-                       const Matrix* modulation, Matrix& spectrum) {
-  const int size = static_cast<int>(roots.size()), columns = samples.cols();
+void fourier_transform(const Fourier& plan, const Matrix& samples, std::span<const int> places,
+                       const Matrix* modulation, const FourierOutputs& outputs) {
+  const int size = plan.size(), columns = samples.cols();
   if (active_rival != Rival::fourier || columns == 0)
-    return own_fourier_transform(roots, samples, places, modulation, spectrum);
+    return own_fourier_transform(plan, samples, places, modulation, outputs);
   static std::map<std::pair<int, int>, Plan> plans;  // the benchmark has one thread
   Plan& planned = plans.try_emplace({size, columns}, size, columns).first->second;
   planned.input.setZero();
@@ -44,7 +44,14 @@ void fourier_transform(const std::vector<Complex>& roots, const Matrix& samples,
     }
   }
   fftwf_execute(planned.plan);
-  spectrum.load(planned.output.data(), size, columns);
+  if (outputs.profile) {
+    outputs.profile->resize(size);
+    Eigen::Map<Eigen::VectorXf>(outputs.profile->data(), size) = planned.output.rowwise().squaredNorm();
+  }
+  if (!outputs.spectrum) return;
+  if (outputs.bins.empty()) return outputs.spectrum->load(planned.output.data(), size, columns);
+  const decltype(planned.output) chosen = planned.output(outputs.bins, Eigen::seqN(0, columns));
+  outputs.spectrum->load(chosen.data(), static_cast<int>(chosen.rows()), columns);
 }
 
 }  // namespace ckmap

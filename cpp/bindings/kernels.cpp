@@ -1,5 +1,6 @@
 // The kernels one by one.
 #include "arrays.hpp"
+#include "ckmap/team.hpp"
 #include "inference/bessel.hpp"
 #include "inference/block_denoiser.hpp"
 #include "inference/gains.hpp"
@@ -165,6 +166,10 @@ void bind_kernels(pybind11::module_& module) {
                                      double other_concentration) {
     const VonMises product = VonMises{mean, concentration} * VonMises{other_mean, other_concentration};
     return std::pair(product.mean, product.concentration);
+  });
+  module.def("with_team", [](int threads, const pybind11::function& call) {
+    const Team team(threads);
+    return call();
   });
   module.def("multiply", &product_of);
   module.def("gram_and_whitening", &whitening_of);

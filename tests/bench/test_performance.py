@@ -24,12 +24,16 @@ def tables():
 
 def test_every_section_has_rows(tables):
     slots = ["Kernels", "Estimators", "Builders", "Latency", "Threads", "Growth", "Memory"]
-    assert list(tables) == [*slots, "Ports", "Batches", "Carrier"]
+    assert list(tables) == [*slots, "Ports", "Batches", "Carrier", "Team", "Survey", "Width"]
     assert all(len(rows) >= (4 if name in slots else 2) for name, rows in tables.items())
 
 
 def test_the_numpy_grid_estimator_is_about_as_accurate(tables):
     assert all(float(numpy) < float(ours) + 3 for *_, ours, numpy in tables["Ports"])
+
+
+def test_a_second_thread_gives_the_same_result(tables):
+    assert [row[-1] for row in tables["Team"]] == ["yes"] * 5 + ["-"]
 
 
 def test_the_numpy_kernels_give_the_same_results(tables):

@@ -1,6 +1,7 @@
 #include "construction/cancellation.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "construction/delay_profiles.hpp"
 #include "linalg/linalg.hpp"
@@ -22,13 +23,15 @@ Matrix modulations_of_piece(const Matrix& modulations, int first, int size) {
 }
 
 // Unlisted interferers hide the listed ones' weaker delays, so a coloured residual is whitened for a second
-// try.
-void learn_and_separate(DelayProfiles& profiles, const Matrix& signal, Matrix& user, Matrix& residual) {
+// try. Returns the powers that the first try learned.
+std::vector<float> learn_and_separate(DelayProfiles& profiles, const Matrix& signal, Matrix& user,
+                                      Matrix& residual) {
   constexpr int kRounds = 10, kWhitenedRounds = 5;
   constexpr float kColoured = 0.4f;
   profiles.learn(signal, kRounds);
+  const std::vector<float> powers = profiles.powers();
   profiles.separate(signal, user, residual);
-  if (energy(residual) == 0) return;
+  if (energy(residual) == 0) return powers;
 
   thread_local Matrix scatter, whitened;
   thread_local Whitener whitener;
@@ -36,10 +39,11 @@ void learn_and_separate(DelayProfiles& profiles, const Matrix& signal, Matrix& u
   for (int k = 0; k < profiles.transmitters(); ++k) samples -= profiles.degrees_of_freedom(k);
   spatial_scatter(residual, scatter);
   whitener.estimate(scatter, samples, 0);
-  if (whitener.whiteness() > kColoured) return;
+  if (whitener.whiteness() > kColoured) return powers;
   whitener.apply(signal, whitened);
   profiles.learn(whitened, kWhitenedRounds);
   profiles.separate(signal, user, residual);
+  return powers;
 }
 
 }  // namespace
@@ -51,6 +55,8 @@ std::vector<bool> cancel_others(std::span<const std::int64_t> subcarriers, const
   std::vector<bool> heard(modulations.rows());
   const std::int64_t total = signal.rows(), count = (total + kLargestPiece - 1) / kLargestPiece;
   Matrix part, user, residual;
+  std::vector<float> powers;
+  std::int64_t stride = 0;
   for (std::int64_t piece = 0; piece < count; ++piece) {
     const int first = static_cast<int>(piece * total / count),
               size = static_cast<int>((piece + 1) * total / count) - first;
@@ -59,7 +65,9 @@ std::vector<bool> cancel_others(std::span<const std::int64_t> subcarriers, const
     for (int n = 0; n < size; ++n) part.set_row(n, signal, first + n);
     const Matrix sent = modulations_of_piece(modulations, first, size);
     DelayProfiles profiles(axis, sent);
-    learn_and_separate(profiles, part, user, residual);
+    // A sender has the same delays all along the band, which saves most of the rounds.
+    if (std::exchange(stride, axis.stride()) == axis.stride()) profiles.start_from(powers);
+    powers = learn_and_separate(profiles, part, user, residual);
 
     double taken = 0;
     for (int k = 1; k < sent.rows(); ++k) {

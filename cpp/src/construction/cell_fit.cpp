@@ -65,8 +65,7 @@ void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
     const Sighting& sighting = scene.survey.sightings[panel.sighting];
     const PanelSolution solution =
         solve_panel(Dictionary(scene, panel, fit.paths.points), panel, fit.paths.powers);
-    presence[panel.sighting] +=
-        solution.likelihood + energy(lower_product(panel.whitener.matrix(), panel.snapshots[0]));
+    presence[panel.sighting] += solution.likelihood + energy(panel.whitened[0]);
     cell.noise_variance += noise_variance_of(scene, panel) * sighting.noise_unit / panels;
   }
   cell.dead_antenna = has_dead_antenna(scene, fit);
@@ -107,11 +106,9 @@ bool meets_rival(const Scene& scene, const PathSet& paths) {
 bool has_interference(const Scene& scene, std::span<const Panel> panels) {
   double log_gain = 0;
   for (const Panel& panel : panels) {
-    const Coverage& coverage = scene.coverages[panel.coverage];
-    if (!coverage.has_room()) continue;
-    Whitener outside;
-    outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
+    if (!scene.coverages[panel.coverage].has_room()) continue;
     const double elements = scene.array.panel_size();
+    const Whitener& outside = panel.outside;
     const double power = outside.excess().empty() ? noise_variance_of(scene, panel) : outside.power();
     log_gain += std::log(std::max(power * energy(outside.matrix()) / elements, 1.0));
   }

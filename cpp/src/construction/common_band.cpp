@@ -14,13 +14,17 @@ std::vector<std::int64_t> centred_steps(const std::vector<std::int64_t>& subcarr
   return steps;
 }
 
-Sighting place_on_band(const Burst& burst, std::span<const std::int64_t> band_steps, std::int64_t stride) {
-  Matrix signal(static_cast<int>(band_steps.size()), burst.signal.cols());
+Sighting place_on_band(Burst burst, std::span<const std::int64_t> band_steps, std::int64_t stride) {
+  const bool fills_band = burst.subcarriers.size() == band_steps.size();
+  Matrix signal =
+      fills_band ? std::move(burst.signal) : Matrix(static_cast<int>(band_steps.size()), burst.signal.cols());
   std::vector<float> moduli(band_steps.size());
   const std::vector<std::int64_t> steps = centred_steps(burst.subcarriers, stride);
-  for (int i = 0; i < burst.signal.rows(); ++i) {
-    const auto place = static_cast<int>(std::ranges::lower_bound(band_steps, steps[i]) - band_steps.begin());
-    signal.set_row(place, burst.signal, i);
+  for (int i = 0; i < std::ssize(steps); ++i) {
+    const auto place =
+        fills_band ? i
+                   : static_cast<int>(std::ranges::lower_bound(band_steps, steps[i]) - band_steps.begin());
+    if (!fills_band) signal.set_row(place, burst.signal, i);
     moduli[place] = burst.moduli[i];
   }
   Sighting sighting = make_sighting(std::move(signal), std::move(moduli));
@@ -66,10 +70,8 @@ CellSurvey on_common_band(Isolation isolation, double least_width) {
     steps = std::move(joined);
   }
   survey.band = Axis(steps);
-  for (Burst& burst : isolation.bursts) {
-    survey.sightings.push_back(place_on_band(burst, steps, survey.stride));
-    burst = {};
-  }
+  for (Burst& burst : isolation.bursts)
+    survey.sightings.push_back(place_on_band(std::move(burst), steps, survey.stride));
   find_rivals(isolation, survey);
   return survey;
 }

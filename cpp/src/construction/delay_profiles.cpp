@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "linalg/linalg.hpp"
+#include "linalg/values.hpp"
 #include "signal/statistics.hpp"
 
 namespace ckmap {
@@ -54,20 +54,22 @@ void DelayProfiles::share_coherent_delays() {
   }
 }
 
+void DelayProfiles::start_from(const std::vector<float>& powers) {
+  if (powers.size() != powers_.size()) return;
+  for (std::size_t i = 0; i < powers.size(); ++i) powers_[i] = allowed_[i] ? powers[i] : 0;
+}
+
 void DelayProfiles::correlate(const Matrix& signal, int transmitter, Matrix& spectrum) const {
-  thread_local Matrix modulation;
-  modulation.reshape(1, band_.size());
-  modulation.set_row(0, modulations_, transmitter);
+  const Matrix modulation = rows_of(modulations_, transmitter, 1);
   band_.analyze(signal, spectrum, &modulation);
 }
 
 bool DelayProfiles::add_peaks(const Matrix& residual) {
   constexpr float kDeviations = 3.8f, kSidelobe = 0.06f;
-  thread_local Matrix spectrum;
-  std::vector<float> profile, energies, background;
+  std::vector<float> profile, background;
   for (int k = 0; k < transmitters_; ++k) {
-    correlate(residual, k, spectrum);
-    row_energies(spectrum, energies);
+    const Matrix modulation = rows_of(modulations_, k, 1);
+    const std::vector<float> energies = band_.profile(residual, &modulation);
     profile.insert(profile.end(), energies.begin(), energies.end());
   }
   for (std::size_t i = 0; i < profile.size(); ++i)

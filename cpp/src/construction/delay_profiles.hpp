@@ -13,6 +13,10 @@ class DelayProfiles {
   /// `modulations` is [transmitter, subcarrier], the user first, each of unit mean power or all zero.
   DelayProfiles(const Axis& band, const Matrix& modulations);
 
+  /// [transmitter, bin] over the noise variance.
+  const std::vector<float>& powers() const { return powers_; }
+  /// Starts from those of another part of the band, if it has the same grid.
+  void start_from(const std::vector<float>& powers);
   /// Learns the profiles from `signal` [subcarrier, antenna], starting from those it has.
   void learn(const Matrix& signal, int rounds);
   /// Applies the learned joint LMMSE filter: the user's part of `signal`, and what no transmitter explains.

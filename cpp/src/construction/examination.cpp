@@ -36,10 +36,12 @@ double log_volume(const Panel& panel, const Matrix& coordinates) {
 }
 
 // With the disturbance's covariance maximised out, the residual counts by its determinant.
-double evidence_of(const Scene& scene, const Panel& panel, const PanelSolution& solution) {
+double evidence_of(const Scene& scene, const Dictionary& dictionary, const Panel& panel,
+                   const PanelSolution& solution) {
   const double occam = solution.likelihood + energy(solution.whitened_residuals[0]);
   return occam + scene.coverages[panel.coverage].pilots *
-                     (log_volume(panel, panel.snapshots[0]) - log_volume(panel, solution.residuals[0]));
+                     (log_volume(panel, panel.snapshots[0]) -
+                      log_volume(panel, residual_of(dictionary, panel, solution)));
 }
 
 // `rows` are those of the results for the sighting's pilots.
@@ -108,7 +110,7 @@ Examination examine(std::vector<Burst> bursts, std::span<const std::int64_t> sub
     Matrix model = delays * with_scaled_rows(solution.gains[0], evaluated(transposed(dictionary->spatial)));
     delay_rows(scene.band.positions(), panel.offset, model);
     add_pull(scene, panel, coverage.modulated(std::move(model)), rows[panel.sighting], found);
-    found.evidence += evidence_of(scene, panel, solution);
+    found.evidence += evidence_of(scene, *dictionary, panel, solution);
     found.misfit += panel.unexplained * energy(panel.whitener.matrix()) * coverage.pilots;
   }
   if (request.most_paths > 0) found.evidence -= fit.paths.size() * scene.convincing_evidence();

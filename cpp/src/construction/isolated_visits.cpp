@@ -47,7 +47,7 @@ SlotFit cancel_listed(const Observation& observation, std::vector<bool>& heard) 
   return {std::vector<PortFit>(heard.size()), std::move(rest), left, left};
 }
 
-void add_bursts(const Observation& observation, std::span<const IsolatedSignal> runs, int port,
+void add_bursts(const Observation& observation, std::vector<IsolatedSignal> runs, int port,
                 std::vector<Burst>& bursts) {
   const auto is_zero = [](auto value) { return value == 0.0f; };
   const Band& band = *observation.band;
@@ -56,13 +56,16 @@ void add_bursts(const Observation& observation, std::span<const IsolatedSignal> 
     rows += band.size() - static_cast<double>(std::ranges::count_if(run.weights, is_zero));
   const double elements =
       observation.elements() - static_cast<double>(std::ranges::count_if(observation.pilots[port], is_zero));
-  for (const IsolatedSignal& run : runs) {
-    Burst burst{
-        {}, Matrix(band.size(), observation.antennas()), {}, observation.channel_unit(port), elements / rows};
-    const Matrix levelled = with_scaled_rows(inverse_roots_of(run.weights), run.sums);
+  for (IsolatedSignal& run : runs) {
+    Burst burst{{},
+                with_scaled_rows(inverse_roots_of(run.weights), std::move(run.sums)),
+                {},
+                observation.channel_unit(port),
+                elements / rows};
     for (int n = 0; n < band.size(); ++n) {
       if (!(run.weights[n] > 0)) continue;
-      burst.signal.set_row(static_cast<int>(burst.moduli.size()), levelled, n);
+      if (const auto kept = static_cast<int>(burst.moduli.size()); kept < n)
+        burst.signal.set_row(kept, burst.signal, n);
       burst.subcarriers.push_back(band.indices[n]);
       burst.moduli.push_back(std::sqrt(run.weights[n]));
     }

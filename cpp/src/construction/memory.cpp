@@ -88,8 +88,7 @@ std::vector<WideRow> gains_of(const Scene& scene, const Witness& witness, const 
   const Dictionary dictionary(scene, witness.panels[0], paths.points);
   std::vector<WideRow> rows;
   for (const Panel& panel : witness.panels) {
-    for (const Matrix& gains :
-         solve_panel(dictionary, panel, panel.whitener, paths.powers, kWidening * panel.scale).gains) {
+    for (const Matrix& gains : solve_panel(dictionary, panel, paths.powers, kWidening).gains) {
       if (rows.empty() || std::ssize(rows.back()) == paths.size() * scene.array.polarizations)
         rows.emplace_back();
       for (int l = 0; l < gains.cols(); ++l) rows.back().emplace_back(factors(0, l) * gains(0, l));
@@ -121,7 +120,8 @@ Panel recall(Scene& scene, const Memory& memory, const PathSet& paths, double st
   panel.dead.resize(elements);
   Matrix noise(elements, elements);
   for (int m = 0; m < elements; ++m) noise.set(m, m, static_cast<float>(band.size() / level));
-  panel.whitener.assume(noise);
+  Whitener white;
+  white.assume(noise);
 
   const Dictionary dictionary(scene, panel, paths.points);
   for (int k = 0; k < memory.gains.rows(); ++k) {
@@ -130,6 +130,7 @@ Panel recall(Scene& scene, const Memory& memory, const PathSet& paths, double st
       khatri_rao_subtract(dictionary.spatial, columns_of(row, first, paths.size()), dictionary.delay_rows,
                           panel.snapshots.emplace_back(elements, dictionary.delays.rows()));
   }
+  panel.whiten_by(std::move(white));
   return panel;
 }
 

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "construction/path_source.hpp"
-#include "linalg/linalg.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap {
 namespace {
@@ -16,11 +16,9 @@ constexpr float kShareOfHighest = 0.15f;
 // Beams are formed only on the delays where the residual's profile, added to `preference`, is highest.
 Periodogram PathSource::periodogram(int rows, std::vector<float> preference) const {
   const Axis& band = geometry_->band();
-  thread_local Matrix spectrum, chosen, response;
-  std::vector<float> energies;
+  thread_local Matrix chosen;
   for (const SourceInSlot& observation : observations) {
-    band.analyze(*observation.residual, spectrum, &observation.pilots->values);
-    row_energies(spectrum, energies);
+    const std::vector<float> energies = band.profile(*observation.residual, &observation.pilots->values);
     for (int bin = 0; bin < band.grid_size(); ++bin) preference[bin] += energies[bin];
   }
   std::vector<int> bins(band.grid_size());
@@ -33,11 +31,8 @@ Periodogram PathSource::periodogram(int rows, std::vector<float> preference) con
   Periodogram result(band, geometry_->beams, bins);
   const std::vector<float> weights(geometry_->beams.size(), 1);
   for (const SourceInSlot& observation : observations) {
-    if (observations.size() > 1) band.analyze(*observation.residual, spectrum, &observation.pilots->values);
-    chosen.reshape(rows, spectrum.cols());
-    for (int i = 0; i < rows; ++i) chosen.set_row(i, spectrum, bins[i]);
-    multiply(conjugated(chosen), geometry_->beams.steering(), response);
-    result.add(response, weights);
+    band.analyze(*observation.residual, FourierOutputs{&chosen, bins}, &observation.pilots->values);
+    result.add(geometry_->beams.powers(evaluated(transposed(chosen))), weights);
   }
   return result;
 }

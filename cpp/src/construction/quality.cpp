@@ -19,11 +19,12 @@ Matrix without_excess(const std::vector<float>& excess, Matrix rows) {
 
 // What least squares on the paths leaves of a panel, as Definition 1 has it, but with noisy chains turned
 // down.
-Leftover least_squares_leftover(const Dictionary& dictionary, const Panel& panel) {
+Leftover least_squares_leftover(const Dictionary& dictionary, Panel panel) {
   Whitener white;
   white.assume_white(panel.scale, panel.dead, panel.whitener.excess());
+  panel.whiten_by(white);
   const std::vector<float> flat(dictionary.spatial.cols(), 1 / kPrecisionFloor);
-  const PanelSolution solution = solve_panel(dictionary, panel, white, flat, panel.scale);
+  const PanelSolution solution = solve_panel(dictionary, panel, flat);
   const auto live = static_cast<double>(std::ranges::count(panel.dead, false));
   return {energy(solution.whitened_residuals[0]) * panel.scale,
           live * panel.snapshots[0].cols() - solution.posterior.degrees_of_freedom()};

@@ -108,8 +108,8 @@ SubspaceEstimate solve_in_subspace(const SubspaceCell& cell, const Split& split,
 
   const Matrix by_path = with_scaled_rows(posterior.means(), cell.spatial_rows);
   Matrix coordinates = cell.delays * by_path;
-  Matrix channel = cell.output_delays.rows() ? cell.output_delays * by_path
-                                             : transposed(cell.subspace.basis()) * coordinates;
+  Matrix channel =
+      cell.output_delays.rows() ? cell.output_delays * by_path : cell.subspace.expand(coordinates);
   const double variance = posterior.expected_energy(cell.output_gram) / channel.rows() / channel.cols();
   return {std::move(coordinates), std::move(channel), variance, posterior.degrees_of_freedom()};
 }

@@ -5,6 +5,7 @@
 
 #include "estimation/covariances.hpp"
 #include "inference/tuning.hpp"
+#include "linalg/pieces.hpp"
 #include "linalg/rows.hpp"
 #include "linalg/values.hpp"
 
@@ -30,6 +31,24 @@ struct PortOutputs {
   double* error_variances;
 };
 
+// channel [output subcarrier, antenna] = ramp * the sum over the modes of weights(mode, t) * the port's
+// channel
+void write_channel(const Estimator::Context& context, const PortFit& port, const Matrix& ramp,
+                   const Matrix& weights, int t, float unit, Complex* channel) {
+  const int antennas = context.settings.array.antennas();
+  for_each_piece(Pieces(static_cast<int>(context.output_rows.size()), 2 * antennas), [&](Range piece) {
+    const auto rows = std::span(context.output_rows).subspan(piece.begin, piece.size());
+    Matrix sum(piece.size(), antennas);
+    std::vector<Complex> factors(rows.size());
+    for (int mode = 0; mode < weights.rows(); ++mode) {
+      std::ranges::transform(rows, factors.begin(), [&](int row) { return weights(mode, t) * ramp(0, row); });
+      for (const std::vector<Matrix>* part : {&port.path_channels, &port.diffuse.channels})
+        if (!part->empty()) gather_rows(factors, (*part)[mode], rows, sum);
+    }
+    sum.store(channel + std::ptrdiff_t{piece.begin} * antennas, unit);
+  });
+}
+
 void write_estimates(const Estimator::Context& context, const Explanation& explanation, int p, double unit,
                      std::span<const double> times, const PortOutputs& outputs) {
   const PortFit& port = explanation.fit.ports[p];
@@ -40,19 +59,15 @@ void write_estimates(const Estimator::Context& context, const Explanation& expla
   // Fading leaves a slot's power far from the map's, and it is the slot's that goes on fading.
   const double power = port.power + port.path_error() + port.diffuse_error();
   for (int t = 0; t < modes.cols(); ++t) {
-    Matrix channel(static_cast<int>(context.output_rows.size()), context.settings.array.antennas());
     double error = unmodelled, known = 0;
     for (int mode = 0; mode < modes.rows(); ++mode) {
-      std::vector<Complex> factors;
-      for (const int row : context.output_rows) factors.push_back(modes(mode, t) * ramp(0, row));
-      for (const std::vector<Matrix>* part : {&port.path_channels, &port.diffuse.channels})
-        if (!part->empty()) gather_rows(factors, (*part)[mode], context.output_rows, channel);
       const double weight = std::norm(modes(mode, t));
       if (!port.sources.empty()) error += weight * inflation * port.sources[mode].error_variance;
       if (!port.diffuse.channels.empty()) error += weight * port.diffuse.error_variances[mode];
       known += weight;
     }
-    channel.store(outputs.channels + t * outputs.entries, static_cast<float>(unit));
+    write_channel(context, port, ramp, modes, t, static_cast<float>(unit),
+                  outputs.channels + t * outputs.entries);
     outputs.error_variances[t] = (error + std::max(1 - known, 0.0) * power) * unit * unit;
   }
 }

@@ -25,7 +25,13 @@ DelaySubspace subspace_of(const Axis& band, std::span<const PathPoint> points, f
   DelaySubspace subspace(band);
   subspace.include(band, close_gaps(band, bins, 0), 0, kMarginTolerance);
   subspace.include_vectors(steering_at(band.positions(), points), truncation);
-  if (band.size() - subspace.dimension() < std::clamp(band.size() / 4, 1, 64)) subspace.complete();
+  if (band.size() - subspace.dimension() < std::clamp(band.size() / 4, 1, 64)) {
+    subspace.complete();
+  } else {
+    std::vector<double> delays;
+    for (const PathPoint& point : points) delays.push_back(point.delay);
+    subspace.tile(band, std::move(delays), truncation / 1000);
+  }
   return subspace;
 }
 
@@ -105,9 +111,8 @@ SubspaceCell::SubspaceCell(const EstimatorSettings& settings, const Axis& band, 
 }
 
 std::size_t SubspaceCell::bytes() const {
-  std::size_t total = sizeof(float) * tap_powers.size();
-  for (const Matrix* matrix :
-       {&subspace.basis(), &delays, &delay_gram, &spatial, &spatial_rows, &output_gram, &output_delays})
+  std::size_t total = sizeof(float) * tap_powers.size() + subspace.bytes();
+  for (const Matrix* matrix : {&delays, &delay_gram, &spatial, &spatial_rows, &output_gram, &output_delays})
     total += matrix->bytes();
   return total;
 }

@@ -20,7 +20,12 @@ struct FineGrid {
         reach(static_cast<int>(std::ceil(range / step))) {
     for (const int bin : scene.window.bins())
       for (const int row : {2 * bin, 2 * bin + 1}) rows.push_back(row), points.push_back({row * step});
+    places.assign(period, -1);
+    for (const int row : rows)
+      for (int lag = -reach - 1; lag <= reach + 1; ++lag)
+        if (int& place = places[wrap(row - lag)]; place < 0) place = reached++;
   }
+  int place_of(int i, int lag) const { return places[wrap(rows[i] - lag)]; }
   int wrap(int row) const { return (row % period + period) % period; }
 
   int period;
@@ -28,6 +33,8 @@ struct FineGrid {
   int reach;
   std::vector<int> rows;
   std::vector<PathPoint> points;
+  std::vector<int> places;  // numbers the rows of the period that a lag can reach
+  int reached = 0;
 };
 
 // The logarithm of what lies above twice the disturbance, at unit norm. With powers, the fading of the
@@ -35,37 +42,33 @@ struct FineGrid {
 Profile profile_of(const Scene& scene, const FineGrid& grid, std::span<const Panel> slot) {
   const Matrix delays = evaluated(conjugated(covered_delays(scene, scene.delays, slot[0], grid.points)));
   Profile power = Profile::Zero(std::ssize(grid.rows), scene.beams.size());
-  std::vector<float> norms;
   for (const Panel& panel : slot) {
-    const Matrix beams = lower_product(panel.whitener.matrix(), scene.beams.steering());
-    const Matrix response =
-        adjoint(lower_product(panel.whitener.matrix(), panel.snapshots[0]) * delays) * beams;
-    column_energies(beams, norms);
+    const std::vector<float> powers =
+        scene.beams.powers(adjoint_lower_product(panel.whitener.matrix(), panel.whitened[0]) * delays);
+    std::vector<float> norms = beam_norms(scene.beams, panel.whitener);
     for (float& norm : norms) norm = norm > 0 ? 1 / (norm * static_cast<float>(scene.band.size())) : 0;
-    for (int i = 0; i < response.rows(); ++i) {
-      const float *re = response.real(i), *im = response.imag(i);
-      for (int b = 0; b < beams.cols(); ++b) power(i, b) += (re[b] * re[b] + im[b] * im[b]) * norms[b] - 2;
-    }
+    power += Eigen::Map<const Eigen::ArrayXXf>(powers.data(), power.rows(), power.cols()).rowwise() *
+                 Eigen::Map<const Eigen::ArrayXf>(norms.data(), power.cols()).transpose() -
+             2;
   }
   power = (1 + power.max(0.0f)).log();
   power.matrix().normalize();
   return power;
 }
 
-// A sum of shifted profiles, over the whole period.
+// A sum of shifted profiles.
 class Pool {
  public:
-  Pool(const FineGrid& grid, int beams) : grid_(grid), sum_(Profile::Zero(grid.period, beams)) {}
+  Pool(const FineGrid& grid, int beams) : grid_(grid), sum_(Profile::Zero(grid.reached, beams)) {}
 
   void add(const Profile& profile, int lag, float sign) {
-    for (int i = 0; i < profile.rows(); ++i)
-      sum_.row(grid_.wrap(grid_.rows[i] - lag)) += sign * profile.row(i);
+    for (int i = 0; i < profile.rows(); ++i) sum_.row(grid_.place_of(i, lag)) += sign * profile.row(i);
   }
 
   float match(const Profile& profile, int lag) const {
     float total = 0;
     for (int i = 0; i < profile.rows(); ++i)
-      total += (sum_.row(grid_.wrap(grid_.rows[i] - lag)) * profile.row(i)).sum();
+      total += (sum_.row(grid_.place_of(i, lag)) * profile.row(i)).sum();
     return total;
   }
 

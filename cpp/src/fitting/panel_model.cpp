@@ -39,38 +39,44 @@ Dictionary::Dictionary(const Scene& scene, const Panel& panel, std::span<const P
   if (!with_slopes) return;
 
   const auto units = scene.resolutions();
-  delay_slopes = side_by_side(covered_delays(scene, scene.delay_slopes, panel, points), delays, delays);
+  const Matrix delay_slopes =
+      side_by_side(covered_delays(scene, scene.delay_slopes, panel, points), delays, delays);
   spatial_slopes = side_by_side(spatial, steering_slopes(scene.array, points, spatial, 0, units[1]),
                                 steering_slopes(scene.array, points, spatial, 1, units[2]));
+  pulling = evaluated(conjugated(columns_of(delay_slopes, 0, 2 * delays.cols())));
   delay_cross_gram = adjoint(delays) * delay_slopes;
   gram_matrix(delay_slopes, delay_slope_gram);
 }
 
-PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, const Whitener& whitener,
-                          std::span<const float> powers, float scale) {
+PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, std::span<const float> powers,
+                          float widening) {
   PanelSolution solution;
-  solution.whitened_spatial = lower_product(whitener.matrix(), dictionary.spatial);
+  solution.whitened_spatial = lower_product(panel.whitener.matrix(), dictionary.spatial);
   Matrix gram, correlation;
   khatri_rao_gram(solution.whitened_spatial, dictionary.delay_gram, gram);
   std::vector<float> variances(powers.begin(), powers.end());
-  for (float& variance : variances) variance *= scale;
+  for (float& variance : variances) variance *= widening * panel.scale;
   GainPosterior& posterior = solution.posterior;
   posterior.factorize(gram, variances);
   solution.likelihood = -panel.count * posterior.log_determinant();
-  for (const Matrix& snapshot : panel.snapshots) {
-    khatri_rao_correlate(solution.whitened_spatial, lower_product(whitener.matrix(), snapshot),
-                         dictionary.delays, correlation);
+  for (const Matrix& snapshot : panel.whitened) {
+    khatri_rao_correlate(solution.whitened_spatial, snapshot, dictionary.delays, correlation);
     posterior.solve(correlation);
     const Matrix& gains = solution.gains.emplace_back(posterior.means());
-    Matrix& residual = solution.residuals.emplace_back(snapshot);
-    khatri_rao_subtract(dictionary.spatial, gains, dictionary.delay_rows, residual);
+    Matrix& residual = solution.whitened_residuals.emplace_back(snapshot);
+    khatri_rao_subtract(solution.whitened_spatial, gains, dictionary.delay_rows, residual);
     // Written through the residual, the likelihood is accurate to second order in the gains' rounding errors.
-    solution.likelihood -=
-        energy(solution.whitened_residuals.emplace_back(lower_product(whitener.matrix(), residual)));
+    solution.likelihood -= energy(residual);
     for (int l = 0; l < gains.cols(); ++l)
       solution.likelihood -= std::norm(gains(0, l)) * posterior.prior_precisions()[l];
   }
   return solution;
+}
+
+Matrix residual_of(const Dictionary& dictionary, const Panel& panel, const PanelSolution& solution) {
+  Matrix residual = panel.snapshots[0];
+  khatri_rao_subtract(dictionary.spatial, solution.gains[0], dictionary.delay_rows, residual);
+  return residual;
 }
 
 SlopeGeometry slope_geometry(const Dictionary& dictionary, const Panel& panel,
@@ -120,8 +126,11 @@ void FitStatistics::add_slopes(const Dictionary& dictionary, const Panel& panel,
   for (int i = 0; i < parameters; ++i) gradient[i] += panel.count * geometry.drag(0, i).imag();
   Matrix pull;
   for (std::size_t k = 0; k < solution.gains.size(); ++k) {
-    const Matrix weighted = adjoint(panel.whitener.matrix()) * solution.whitened_residuals[k];
-    khatri_rao_correlate(dictionary.spatial_slopes, weighted, dictionary.delay_slopes, pull);
+    const Matrix by_element =
+        adjoint_lower_product(panel.whitener.matrix(), solution.whitened_residuals[k]) * dictionary.pulling;
+    const Matrix by_angle = columns_of(by_element, parameters / 3, parameters / 3);
+    column_dots(dictionary.spatial_slopes,
+                side_by_side(columns_of(by_element, 0, parameters / 3), by_angle, by_angle), pull);
     Matrix gains = side_by_side(solution.gains[k], solution.gains[k], solution.gains[k]);
     for (int i = 0; i < parameters; ++i) gradient[i] -= (std::conj(gains(0, i)) * pull(0, i)).imag();
 

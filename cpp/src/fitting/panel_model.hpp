@@ -22,23 +22,23 @@ struct Dictionary {
   int coverage;
   double offset;
   Matrix delays, delay_rows, delay_gram, spatial;
-  Matrix delay_slopes, spatial_slopes, delay_cross_gram, delay_slope_gram;
+  Matrix spatial_slopes, delay_cross_gram, delay_slope_gram;
+  Matrix
+      pulling;  ///< the conjugates of the first two blocks of the delays' slopes; the third is as the second
 };
 
 struct PanelSolution {
   Matrix whitened_spatial;
   GainPosterior posterior;
-  std::vector<Matrix> gains, residuals, whitened_residuals;  ///< for each snapshot
+  std::vector<Matrix> gains, whitened_residuals;  ///< for each snapshot
   double likelihood = 0;
 };
 
-/// The gains have the prior variances `scale * powers`, and the disturbance is that of `whitener`.
-PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, const Whitener& whitener,
-                          std::span<const float> powers, float scale);
-inline PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel,
-                                 std::span<const float> powers) {
-  return solve_panel(dictionary, panel, panel.whitener, powers, panel.scale);
-}
+/// The gains have the prior variances `widening * panel.scale * powers`.
+PanelSolution solve_panel(const Dictionary& dictionary, const Panel& panel, std::span<const float> powers,
+                          float widening = 1);
+/// What the solution leaves of the first snapshot.
+Matrix residual_of(const Dictionary& dictionary, const Panel& panel, const PanelSolution& solution);
 
 /// The costly part of a panel's curvature, which does not depend on its signal.
 struct SlopeGeometry {

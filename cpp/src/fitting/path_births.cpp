@@ -21,23 +21,24 @@ PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet p
     typical += panel.scale * panel.precision() * elements / static_cast<float>(panels.size());
 
   Periodogram periodogram(scene.band, beams, bins);
-  std::vector<float> norms, weights(beams.size()), votes(beams.size()), reach(beams.size());
+  std::vector<float> weights(beams.size()), votes(beams.size()), reach(beams.size());
   Matrix conjugate_delays;
   const Panel* last = nullptr;
   for (const Panel& panel : panels) {
     if (!last || last->coverage != panel.coverage || last->offset != panel.offset)
       conjugate_delays = evaluated(conjugated(covered_delays(scene, scene.delays, panel, grid)));
     last = &panel;
-    const Matrix by_delay = lower_product(panel.whitener.matrix(), panel.residual) * conjugate_delays;
-    const Matrix steering = lower_product(panel.whitener.matrix(), beams.steering());
-    column_energies(steering, norms);
+    const Matrix& whitener = panel.whitener.matrix();
+    const Matrix by_delay =
+        adjoint_lower_product(whitener, lower_product(whitener, panel.residual)) * conjugate_delays;
+    const std::vector<float> norms = beam_norms(beams, panel.whitener);
     for (int b = 0; b < beams.size(); ++b) {
       const float sensitivity = panel.scale * norms[b], vote = sensitivity / (sensitivity + typical);
       weights[b] = panel.scale / ((sensitivity + typical) * subcarriers);
       votes[b] += vote;
       reach[b] += vote * sensitivity * subcarriers;
     }
-    periodogram.add(adjoint(by_delay) * steering, weights);
+    periodogram.add(beams.powers(by_delay), weights);
   }
 
   std::vector<float> strengths = paths.powers;

@@ -53,6 +53,16 @@ float Panel::precision() const {
   return static_cast<float>(energy(whitener.matrix()) / whitener.matrix().rows());
 }
 
+void Panel::whiten_by(Whitener chosen) {
+  whitener = std::move(chosen);
+  whitened.clear();
+  for (const Matrix& snapshot : snapshots) whitened.push_back(lower_product(whitener.matrix(), snapshot));
+}
+
+std::vector<float> beam_norms(const BeamGrid& beams, const Whitener& whitener) {
+  return sums_by_beam(beams, beams.powers(evaluated(adjoint(whitener.matrix()))));
+}
+
 Scene::Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search)
     : survey(survey),
       band(survey.band),
@@ -77,19 +87,22 @@ std::vector<Panel> make_panels(Scene& scene) {
   for (int t = 0; t < std::ssize(scene.survey.sightings); ++t) {
     const Sighting& sighting = scene.survey.sightings[t];
     const int coverage = coverage_for(scene.band, scene.window, sighting.moduli, scene.coverages);
-    const Split split = split_signal(scene.coverages[coverage], sighting.signal);
+    Split split = split_signal(scene.coverages[coverage], sighting.signal);
     for (int p = 0; p < scene.array.polarizations; ++p) {
       Panel& panel = panels.emplace_back();
       panel.sighting = t, panel.polarization = p, panel.coverage = coverage;
       panel.residual = evaluated(transposed(columns_of(split.coordinates, p * size, size)));
       panel.snapshots = {panel.residual};
-      spatial_scatter(columns_of(split.outside, p * size, size), panel.outside_scatter);
+      spatial_scatter(take_panel(split.outside, scene.array, p), panel.outside_scatter);
       panel.dead.assign(sighting.dead.begin() + p * size, sighting.dead.begin() + (p + 1) * size);
       panel.scale =
           std::max(static_cast<float>(energy(panel.residual) / size / scene.band.size()), kPrecisionFloor);
     }
   }
   for (int p = 0; p < scene.array.polarizations; ++p) mark_deaf_elements(scene, p, panels);
+  for (Panel& panel : panels)
+    if (const Coverage& coverage = scene.coverages[panel.coverage]; coverage.has_room())
+      panel.outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
   return panels;
 }
 

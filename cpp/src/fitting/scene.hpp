@@ -16,6 +16,8 @@ struct Panel {
   bool is_memory() const { return sighting < 0; }
   /// The mean of the disturbance's inverse variances.
   float precision() const;
+  /// Sets `whitener` and `whitened`.
+  void whiten_by(Whitener chosen);
 
   int sighting = -1, polarization = 0, coverage = 0;
   std::vector<Matrix> snapshots;  ///< [element, direction]
@@ -23,12 +25,17 @@ struct Panel {
   Matrix outside_scatter;  ///< of what lies outside the subspace
   std::vector<bool> dead;
 
+  Whitener outside;  ///< for `outside_scatter` alone, if the coverage has room
   Whitener whitener;
-  float unexplained = 0;  ///< the power of what the paths leave of the user
-  float scale = 0;        ///< a gain's prior variance is this times its path's power
-  double offset = 0;      ///< how late the slot is
-  Matrix residual;        ///< of the first snapshot
+  std::vector<Matrix> whitened;  ///< the snapshots
+  float unexplained = 0;         ///< the power of what the paths leave of the user
+  float scale = 0;               ///< a gain's prior variance is this times its path's power
+  double offset = 0;             ///< how late the slot is
+  Matrix residual;               ///< of the first snapshot
 };
+
+/// The energy of each beam's steering vector, once it is whitened.
+std::vector<float> beam_norms(const BeamGrid& beams, const Whitener& whitener);
 
 struct Scene {
   Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search = true);

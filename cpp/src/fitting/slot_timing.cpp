@@ -11,10 +11,7 @@ namespace {
 
 // The best bin of the band's grid within `range` of `centre`, at a cost that does not grow with the range.
 double coarse_offset(const Axis& band, const Matrix& filters, double centre, double range) {
-  Matrix spectrum;
-  std::vector<float> likelihoods;
-  band.analyze(filters, spectrum);
-  row_energies(spectrum, likelihoods);
+  const std::vector<float> likelihoods = band.profile(filters);
   const double step = band.grid_frequency(1);
   int best = static_cast<int>(std::lround(centre / step));
   for (int bin = static_cast<int>(std::ceil((centre - range) / step)); bin * step <= centre + range; ++bin)

@@ -20,17 +20,15 @@ float users_share_of_residuals(const Scene& scene, std::span<const Panel> panels
   const Axis& band = scene.band;
   if (std::ranges::none_of(panels, [&](const Panel& panel) { return lacks_room(scene, panel); })) return 0;
   const auto [first, last] = std::ranges::minmax(band.positions());
-  std::vector<float> taper, profile(band.grid_size()), powers;
+  std::vector<float> taper, profile(band.grid_size());
   for (const double position : band.positions())
     taper.push_back(
         static_cast<float>(std::pow(std::sin(kTwoPi / 2 * (position - first + 1) / (last - first + 2)), 2)));
-  Matrix spectrum;
   for (const Panel& panel : panels) {
     if (!lacks_room(scene, panel)) continue;
     const Matrix& basis = scene.coverages[panel.coverage].subspace.basis();
-    band.analyze(with_scaled_rows(taper, transposed(basis) * evaluated(transposed(panel.residual))),
-                 spectrum);
-    row_energies(spectrum, powers);
+    const std::vector<float> powers =
+        band.profile(with_scaled_rows(taper, transposed(basis) * evaluated(transposed(panel.residual))));
     const float total = std::accumulate(powers.begin(), powers.end(), 0.0f);
     for (int bin = 0; bin < band.grid_size() && total > 0; ++bin) profile[bin] += powers[bin] / total;
   }
@@ -44,14 +42,15 @@ float users_share_of_residuals(const Scene& scene, std::span<const Panel> panels
 // search, and spend paths on directions that hold little energy.
 void whiten_by_outside(const Scene& scene, Panel& panel) {
   const Coverage& coverage = scene.coverages[panel.coverage];
-  panel.whitener.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
-  const double excess = energy(lower_product(panel.whitener.matrix(), panel.residual)) -
+  Whitener whitener = panel.outside;
+  const double excess = energy(lower_product(whitener.matrix(), panel.residual)) -
                         1.0 * panel.residual.rows() * panel.residual.cols();
-  panel.unexplained = 0;
-  if (excess <= 0) return;
-  panel.unexplained = static_cast<float>(excess / (energy(panel.whitener.matrix()) * coverage.pilots));
-  panel.whitener.estimate(panel.outside_scatter, coverage.outside_samples(),
-                          kPrecisionFloor + panel.unexplained, panel.dead);
+  panel.unexplained =
+      excess > 0 ? static_cast<float>(excess / (energy(whitener.matrix()) * coverage.pilots)) : 0;
+  if (excess > 0)
+    whitener.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor + panel.unexplained,
+                      panel.dead);
+  panel.whiten_by(std::move(whitener));
 }
 
 void whiten_by_residual(const Scene& scene, Panel& panel, float users_share, int num_paths) {
@@ -62,7 +61,9 @@ void whiten_by_residual(const Scene& scene, Panel& panel, float users_share, int
   add_scaled(panel.outside_scatter, 1, scatter);
   panel.unexplained = users_share * static_cast<float>(energy(panel.residual) / pilots / elements);
   const double samples = pilots - std::min(num_paths / elements, pilots / 2);
-  panel.whitener.estimate(scatter, samples, kPrecisionFloor + panel.unexplained, panel.dead);
+  Whitener whitener;
+  whitener.estimate(scatter, samples, kPrecisionFloor + panel.unexplained, panel.dead);
+  panel.whiten_by(std::move(whitener));
 }
 
 float learned_scale(const Panel& panel, const PanelSolution& solution, std::span<const float> powers) {
@@ -82,9 +83,9 @@ void reweight(const Scene& scene, std::span<Panel> panels, const PathSet& paths)
     panel.residual = panel.snapshots[0];
     if (paths.size() == 0) continue;
     if (!dictionary || !dictionary->serves(panel)) dictionary.emplace(scene, panel, paths.points);
-    PanelSolution solution = solve_panel(*dictionary, panel, paths.powers);
+    const PanelSolution solution = solve_panel(*dictionary, panel, paths.powers);
     panel.scale = learned_scale(panel, solution, paths.powers);
-    panel.residual = std::move(solution.residuals[0]);
+    panel.residual = residual_of(*dictionary, panel, solution);
   }
   const float users_share = users_share_of_residuals(scene, panels);
   for (Panel& panel : panels) {

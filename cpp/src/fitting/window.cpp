@@ -16,26 +16,39 @@ constexpr int kMostWidenings = 10, kLargestWindow = 1024;
 
 // Per bin, the share of its steering vector that a coverage leaves outside.
 std::vector<float> shares_outside(const Axis& band, const Coverage& coverage) {
-  Matrix spectrum;
-  std::vector<float> shares;
-  band.analyze(coverage.modulated(evaluated(transposed(coverage.subspace.basis()))), spectrum);
-  row_energies(spectrum, shares);
+  std::vector<float> shares =
+      band.profile(coverage.modulated(evaluated(transposed(coverage.subspace.basis()))));
   for (float& share : shares) share = 1 - share / static_cast<float>(band.size());
   return shares;
 }
 
+// A search needs no better whitener than a few samples for each element give.
+Whitener rough_whitener(const Coverage& coverage, const Matrix& outside) {
+  constexpr int kSamplesEach = 16, kFewestSamples = 512;
+  const int skip =
+      coverage.moduli.empty() ? outside.rows() / std::max(kSamplesEach * outside.cols(), kFewestSamples) : 1;
+  Matrix scatter, samples;
+  samples.reshape(skip > 1 ? outside.rows() / skip : 0, outside.cols());
+  for (int i = 0; i < samples.rows(); ++i) samples.set_row(i, outside, i * skip + i % skip);
+  spatial_scatter(skip > 1 ? samples : outside, scatter);
+  Whitener whitener;
+  whitener.estimate(scatter, 1.0 * coverage.outside_samples() / std::max(skip, 1), kPrecisionFloor);
+  return whitener;
+}
+
 // A panel's remainder outside the window, whitened and turned into delays.
 struct Remainder {
-  Remainder(const Axis& band, const Coverage& coverage, const Matrix& outside) {
-    Matrix scatter, whitened;
-    spatial_scatter(outside, scatter);
-    whitener.estimate(scatter, coverage.outside_samples(), kPrecisionFloor);
+  Remainder(const Axis& band, const Coverage& coverage, const Matrix& outside, std::span<const int> bins)
+      : whitener(rough_whitener(coverage, outside)) {
+    Matrix whitened;
     whitener.apply(outside, whitened);
-    band.analyze(coverage.modulated(std::move(whitened)), spectrum);
+    band.analyze(coverage.modulated(std::move(whitened)),
+                 {bins.empty() ? nullptr : &spectrum, bins, &profile});
   }
 
   Whitener whitener;
-  Matrix spectrum;  // [bin, element]
+  Matrix spectrum;  // [one of `bins`, element]
+  std::vector<float> profile;
 };
 
 // A weak cluster shows in its beam long before it shows in the sum over antennas.
@@ -44,21 +57,18 @@ class FaintSearch {
   FaintSearch(const Axis& band, const BeamGrid& beams, std::vector<int> bins)
       : band_(band), beams_(beams), bins_(std::move(bins)), periodogram_(band, beams, bins_) {}
 
+  std::span<const int> bins() const { return bins_; }
+
   // `shares` are those of each bin's steering vector that lie outside the window.
   void add(const Remainder& remainder, std::span<const float> shares) {
-    Matrix spectrum(static_cast<int>(bins_.size()), remainder.spectrum.cols());
     float bins_outside = 0;
-    for (int i = 0; i < spectrum.rows(); ++i) {
-      spectrum.set_row(i, remainder.spectrum, bins_[i]);
-      bins_outside += shares[bins_[i]];
-    }
-    const Matrix response =
-        conjugated(spectrum) * lower_product(remainder.whitener.matrix(), beams_.steering());
+    for (const int bin : bins_) bins_outside += shares[bin];
+    const std::vector<float> powers = beams_.powers(
+        adjoint_lower_product(remainder.whitener.matrix(), evaluated(transposed(remainder.spectrum))));
     // Each beam is measured against its own mean over the delays.
-    std::vector<float> weights;
-    column_energies(response, weights);
+    std::vector<float> weights = sums_by_beam(beams_, powers);
     for (float& weight : weights) weight = weight > 0 ? bins_outside / weight : 0;
-    periodogram_.add(response, weights);
+    periodogram_.add(powers, weights);
     ++panels_;
   }
 
@@ -86,20 +96,20 @@ std::vector<int> loud_delays(const Axis& band, std::span<const Sighting> sightin
                              const DelaySubspace& window, FaintSearch* faint) {
   std::vector<Coverage> coverages;
   std::vector<std::vector<float>> shares;
-  std::vector<float> profile(band.grid_size()), mean_shares(band.grid_size()), powers;
+  std::vector<float> profile(band.grid_size()), mean_shares(band.grid_size());
   int panels = 0;
   for (const Sighting& sighting : sightings) {
     const int index = coverage_for(band, window, sighting.moduli, coverages);
     const Coverage& coverage = coverages[index];
     if (shares.size() < coverages.size()) shares.push_back(shares_outside(band, coverage));
-    const Matrix outside = split_signal(coverage, sighting.signal).outside;
+    Matrix outside = split_signal(coverage, sighting.signal).outside;
     if (coverage.outside_samples() <= 0 || energy(outside) < kPrecisionFloor * band.size()) continue;
-    for (int first = 0; first < array.antennas(); first += array.panel_size(), ++panels) {
-      const Remainder remainder(band, coverage, columns_of(outside, first, array.panel_size()));
+    for (int p = 0; p < array.polarizations; ++p, ++panels) {
+      const Remainder remainder(band, coverage, take_panel(outside, array, p),
+                                faint ? faint->bins() : std::span<const int>());
       if (faint && coverage.has_room()) faint->add(remainder, shares[index]);
-      row_energies(remainder.spectrum, powers);
       for (int bin = 0; bin < band.grid_size(); ++bin)
-        profile[bin] += powers[bin], mean_shares[bin] += shares[index][bin];
+        profile[bin] += remainder.profile[bin], mean_shares[bin] += shares[index][bin];
     }
   }
   if (panels == 0) return {};
@@ -130,7 +140,7 @@ std::vector<int> occupied_bins(const Survey& survey, const ArrayShape& array, co
   for (const bool in_earnest : {false, true}) {
     for (int round = 0; round < kMostWidenings && found.dimension() < kLargestWindow; ++round) {
       std::optional<FaintSearch> faint;
-      if (in_earnest) faint.emplace(band, beams, bins_near(band, found));
+      if (in_earnest) faint.emplace(band, beams, bins_near(band, found)), found.tile(band);
       const std::vector<int> loud =
           loud_delays(band, in_earnest ? all : few, array, found, faint ? &*faint : nullptr);
       if (faint) bins = faint->found();
@@ -183,8 +193,13 @@ int coverage_for(const Axis& band, const DelaySubspace& window, const std::vecto
 Split split_signal(const Coverage& coverage, const Matrix& signal) {
   Split split{{}, signal};
   coverage.subspace.project(signal, split.coordinates);
-  subtract_product(transposed(coverage.subspace.basis()), split.coordinates, split.outside);
+  coverage.subspace.subtract(split.coordinates, split.outside);
   return split;
+}
+
+Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization) {
+  if (array.polarizations == 1) return std::move(signal);
+  return columns_of(signal, polarization * array.panel_size(), array.panel_size());
 }
 
 DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
@@ -198,6 +213,7 @@ DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const B
     const int gap =
         std::clamp(static_cast<int>(kLongestGap * band.grid_size()), kShortBand / 2, 2 * kShortBand);
     window.include(band, close_gaps(band, bins, gap), search ? kWindowMargin : 0, 5 * kPrecisionFloor);
+    window.tile(band);
     if (window.dimension() > 0 && Coverage(band, window, {}).has_room()) return window;
   }
   window.complete();

@@ -32,6 +32,8 @@ struct Split {
   Matrix outside;      ///< [place on the band, antenna]
 };
 Split split_signal(const Coverage& coverage, const Matrix& signal);
+/// One polarization's columns. A signal that has no others is moved from.
+Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization);
 
 /// Without `search`, the window is just the `known` delays and the gaps between them.
 ///

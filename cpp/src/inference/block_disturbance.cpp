@@ -1,6 +1,7 @@
 // On one subcarrier an interferer has one direction, which turns slowly with frequency. Each block nulls only
 // the few directions that its own neighbourhood shows.
 #include <cmath>
+#include <utility>
 
 #include "inference/disturbance.hpp"
 #include "inference/evidence.hpp"
@@ -37,8 +38,8 @@ struct Neighbourhood {
   double level = 0, freedom = 0;  // of what the directions leave, and how many values say so
 };
 
-// Appends the directions that stand above the largest that noise would give, with their energy in the
-// samples.
+// Writes the directions that stand above the largest that noise would give, with their energy in the samples,
+// from the block's `first_direction` on.
 Neighbourhood find_directions(Matrix samples, int live_antennas, int limit, Block& block,
                               Matrix& directions) {
   const int count = samples.rows();
@@ -46,17 +47,31 @@ Neighbourhood find_directions(Matrix samples, int live_antennas, int limit, Bloc
   const auto freedom = [&](int rank) { return 1.0 * (count - rank) * (live_antennas - rank); };
   Deflation deflation(std::move(samples));
   double left = deflation.energy_left();
-  block.first_direction = directions.rows();
   for (int rank = 0; rank < most && left > 0; ++rank) {
     const double edge = std::pow(std::sqrt(count - rank) + std::sqrt(live_antennas - rank), 2);
     const double strongest = deflation.find();
     if (!(strongest > edge * (left - strongest) / freedom(rank + 1))) break;
     deflation.remove();
     left = deflation.energy_left();
-    directions.reshape(directions.rows() + 1, directions.cols());
     directions.set_row(block.first_direction + block.directions++, deflation.pattern(), 0);
   }
   return {count, left / freedom(block.directions), freedom(block.directions)};
+}
+
+// Closes the gaps between the blocks' directions.
+void gather_directions(const Matrix& spread, Disturbance& disturbance) {
+  std::vector<int> sources;
+  int count = 0;
+  for (Block& block : disturbance.blocks) {
+    sources.push_back(std::exchange(block.first_direction, count));
+    count += block.directions;
+  }
+  disturbance.directions.reshape(count, spread.cols());
+  for_each_block(disturbance, [&](std::size_t b) {
+    const Block& block = disturbance.blocks[b];
+    for (int k = 0; k < block.directions; ++k)
+      disturbance.directions.set_row(block.first_direction + k, spread, sources[b] + k);
+  });
 }
 
 // Blocks share the typical level unless their own is decisively another.
@@ -80,7 +95,8 @@ Matrix noise_in(const Matrix& directions, const Whitener& shape, const Whitener&
 // Sherman and Morrison, one v at a time: (I + sum v v^H / variance)^-1 = I - sum u u^H.
 void invert_in_place(float variance, Block& block, Matrix& directions) {
   double suppression = 1;
-  Matrix original(1, directions.cols());
+  Matrix original;
+  original.reshape(1, directions.cols());
   for (int k = 0; k < block.directions; ++k) {
     const int place = block.first_direction + k;
     original.set_row(0, directions, place);
@@ -105,8 +121,6 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
                      wideband.weights,
                      divide_into_blocks(observation, block_elements),
                      Matrix()};
-  result.directions.reshape(static_cast<int>(result.blocks.size()) * tuning::kMostDirections, antennas);
-  result.directions.resize_rows(0);
 
   Matrix samples = whitened(result, residual.signal);
   if (std::ranges::min(result.weights) < 1) scale_rows(roots_of(result.weights), samples);
@@ -114,8 +128,12 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   std::vector<float> loudness(elements);
   for (const Block& block : wideband.blocks)
     std::fill(loudness.begin() + block.first, loudness.begin() + block.end, block.level);
-  std::vector<Neighbourhood> found;
-  for (Block& block : result.blocks) {
+  std::vector<Neighbourhood> found(result.blocks.size());
+  Matrix directions;
+  directions.reshape(static_cast<int>(found.size()) * most, antennas);
+  for_each_block(result, [&](std::size_t b) {
+    Block& block = result.blocks[b];
+    block.first_direction = static_cast<int>(b) * most;
     const int own = block.end - block.first;
     const int per_subcarrier = observation.starts[observation.rows[block.first] + 1] - block.first;
     const int margin = std::max(tuning::kBlockMargin, per_subcarrier);
@@ -126,8 +144,9 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
     for (int i = 0; i < count; ++i)
       if (const float ratio = loudness[first + i] / loudness[block.first]; ratio > tuning::kLoudBlock)
         scale_row(1 / std::sqrt(tuning::kLoudBlock * ratio), near, i);
-    found.push_back(find_directions(std::move(near), live, most, block, result.directions));
-  }
+    found[b] = find_directions(std::move(near), live, most, block, directions);
+  });
+  gather_directions(directions, result);
 
   const double entries = 1.0 * elements * live;
   const float least = kLeastDisturbance * observation.power / wideband.shape.noise();
@@ -140,7 +159,8 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   for (Block& block : result.blocks) block.level = std::max(block.level, doubt);
 
   const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
-  for (std::size_t b = 0; b < found.size(); ++b) {
+  result.blurs.resize(result.directions.rows());
+  for_each_block(result, [&](std::size_t b) {
     Block& block = result.blocks[b];
     const auto own_level = static_cast<float>(found[b].level);
     const auto samples_near = static_cast<float>(found[b].samples);
@@ -150,11 +170,14 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
       const float dropped = tuning::kDenoising / loudness[block.first];
       const float strength = row_dot(result.directions, k, result.directions, k).real();
       add_row(-dropped, noise, k, result.directions, k);
-      result.blurs.push_back(static_cast<float>(live - block.directions) * own_level / strength);
+      result.blurs[k] = static_cast<float>(live - block.directions) * own_level / strength;
     }
     invert_in_place(block.level * samples_near, block, result.directions);
+  });
+  for (std::size_t b = 0; b < found.size(); ++b) {
+    Block& block = result.blocks[b];
     // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974).
-    const float leverage = static_cast<float>(block.directions) / samples_near;
+    const float leverage = static_cast<float>(block.directions) / static_cast<float>(found[b].samples);
     block.level /= 1 - leverage;
     result.leverage += leverage * static_cast<float>(block.end - block.first) / static_cast<float>(elements);
   }

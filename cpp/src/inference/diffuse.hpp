@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "inference/disturbance.hpp"
+#include "inference/averaging.hpp"
 #include "inference/path_set.hpp"
 
 namespace ckmap {
@@ -36,17 +36,22 @@ struct DiffusePrior {
 };
 
 struct DiffusePosterior {
+  /// signal [element, antenna] += factor * what it sends
+  void add_to(float factor, Matrix& signal) const;
+
   std::vector<Matrix> channels;  // per mode, [row of the band, antenna]
   std::vector<double> error_variances;
-  Matrix transmission;  // [element, antenna]
+  std::vector<Pilots> modes;  // as they were when it was solved
+  std::vector<int> rows;      // of the band, per element
   double freedom = 0;
 };
 
-/// Learns the variances from `signal` [element, antenna], and applies their Wiener filter. `modes` are the
-/// port's pilots for each mode of its fading, and the disturbance must be the same in all blocks but for its
-/// level.
-DiffusePosterior solve_diffuse(const Observation& observation, const Matrix& signal,
-                               std::span<const Pilots> modes, const DiffusePrior& prior,
-                               const Disturbance& wideband);
+/// Learns the variances from `residual` [element, antenna] with the `last` part put back, and applies their
+/// Wiener filter. `modes` are the port's pilots for each mode of its fading. The disturbance must be the same
+/// in all blocks but for its level: with an `averaging`, it is that one's, and the residual goes through it.
+DiffusePosterior solve_diffuse(const Observation& observation, const Matrix& residual,
+                               const DiffusePosterior& last, std::span<const Pilots> modes,
+                               const DiffusePrior& prior, const Disturbance& wideband,
+                               const Averaging* averaging = nullptr);
 
 }  // namespace ckmap

@@ -2,7 +2,6 @@
 #include <cmath>
 #include <utility>
 
-#include "inference/averaging.hpp"
 #include "inference/echoes.hpp"
 #include "inference/evidence.hpp"
 #include "inference/steps.hpp"
@@ -76,19 +75,21 @@ bool all_quiet(const Observation& observation, std::span<const PortPrior> priors
       senders, [&](const Sender& sender) { return shows_echo(observation, white, fit.wideband, sender); });
 }
 
-DiffusePosterior solve_again(const Observation& observation, const SlotFit& fit, const PortFit& port) {
+// `averaging` is made when the first port needs it.
+DiffusePosterior solve_again(const Observation& observation, const SlotFit& fit, const PortFit& port,
+                             std::optional<Averaging>& averaging) {
   const DiffusePosterior& last = port.diffuse;
-  const auto solved = [&](const Matrix& rest, const Disturbance& disturbance) {
-    return solve_diffuse(observation, last.channels.empty() ? rest : rest + last.transmission, port.modes,
-                         port.diffuse_prior, disturbance);
+  const auto solved = [&](const Disturbance& disturbance, const Averaging* through) {
+    return solve_diffuse(observation, fit.residual.signal, last, port.modes, port.diffuse_prior, disturbance,
+                         through);
   };
   // A part that is new lay in the residual from which the blocks' directions were learned.
   if (last.channels.size() != port.modes.size() || fit.disturbance.directions.rows() == 0)
-    return solved(fit.residual.signal, fit.wideband);
+    return solved(fit.wideband, nullptr);
   // Being free in space, it cannot be told from an interferer in that one's direction. So the blocks gain it
   // far less than their mean precision says, and the band's error stands.
-  const Averaged step = averaged(fit.disturbance, fit.residual.signal, 0.5f);
-  DiffusePosterior next = solved(step.signal, step.disturbance);
+  if (!averaging) averaging.emplace(averaging_of(fit.disturbance, 0.5f));
+  DiffusePosterior next = solved(averaging->disturbance, &*averaging);
   next.error_variances = last.error_variances;
   return next;
 }
@@ -105,6 +106,7 @@ bool solve_diffuse_parts(const Observation& observation, std::span<const PortPri
   const Matrix white = whitened(fit.wideband, residual);
 
   bool changed = false, levelled = false;
+  std::optional<Averaging> averaging;
   for (int p = 0; p < std::ssize(priors); ++p) {
     PortFit& port = fit.ports[p];
     if (port.modes.empty()) continue;
@@ -113,12 +115,12 @@ bool solve_diffuse_parts(const Observation& observation, std::span<const PortPri
     const bool grown = revise_diffuse_prior(observation, priors[p], senders[p], found, port);
     if (port.diffuse_prior.delay_roots.empty()) continue;
     if (!std::exchange(levelled, true)) level_by_whitened_power(white, fit.wideband);
-    DiffusePosterior next = solve_again(observation, fit, port);
-    residual = with_diffuse_of(port, std::move(residual));
+    DiffusePosterior next = solve_again(observation, fit, port, averaging);
+    port.diffuse.add_to(1, residual);
     port.diffuse = std::move(next);
     port.measure();
     changed |= grown && port.diffuse_power > port.path_error();
-    add_scaled(port.diffuse.transmission, -1, residual);
+    port.diffuse.add_to(-1, residual);
   }
   return changed;
 }

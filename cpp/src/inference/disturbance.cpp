@@ -65,13 +65,21 @@ float weigh_elements(const Observation& observation, const Matrix& signal, const
   return level_blocks(energies, signal.cols(), kLeastDisturbance * observation.power, disturbance);
 }
 
+void weighted_scatter(const Matrix& signal, const std::vector<float>& weights, Matrix& scatter) {
+  if (std::ranges::count(weights, 1.0f) == std::ssize(weights)) return spatial_scatter(signal, scatter);
+  spatial_scatter(with_scaled_rows(roots_of(weights), signal), scatter);
+}
+
 }  // namespace
 
 std::vector<Block> divide_into_blocks(const Observation& observation, int elements) {
-  const auto resource_block = [&](int r) { return observation.band->resource_block_of(observation.rows[r]); };
+  const std::vector<std::int64_t>& indices = observation.band->indices;
   std::vector<Block> blocks;
+  blocks.reserve(observation.elements() / elements + 1);
   for (int first = 0, end = 0; first < observation.elements(); first = end) {
-    while (end < observation.elements() && resource_block(end) == resource_block(first)) ++end;
+    const std::int64_t next =
+        indices[0] + kResourceBlock * (observation.band->resource_block_of(observation.rows[first]) + 1);
+    while (end < observation.elements() && indices[observation.rows[end]] < next) ++end;
     // Many symbols are no reason for a block of one subcarrier: its neighbours are still much like it.
     const int per_subcarrier = observation.starts[observation.rows[first] + 1] - first;
     const int pieces = std::max((end - first) / std::max(elements, elements * per_subcarrier / 3), 1);
@@ -99,7 +107,7 @@ Disturbance wideband_disturbance(const Observation& observation, const Residual&
       observation.elements() - residual.fitted / static_cast<double>(std::ranges::count(dead, false));
   const auto measure = [&] {
     weigh_elements(observation, residual.signal, dead, disturbance.shape.excess(), disturbance);
-    spatial_scatter(with_scaled_rows(roots_of(disturbance.precisions()), residual.signal), scatter);
+    weighted_scatter(residual.signal, disturbance.precisions(), scatter);
     disturbance.shape.estimate(scatter, samples, kLeastDisturbance * observation.power, dead);
   };
   measure();
@@ -118,7 +126,8 @@ void level_by_whitened_power(const Matrix& whitened_residual, Disturbance& wideb
 std::vector<float> Disturbance::precisions() const {
   std::vector<float> result = weights;
   for (const Block& block : blocks)
-    for (int r = block.first; r < block.end; ++r) result[r] /= block.level;
+    if (const float factor = 1 / block.level; factor != 1)
+      for (int r = block.first; r < block.end; ++r) result[r] *= factor;
   return result;
 }
 
@@ -130,9 +139,11 @@ Matrix whitened(const Disturbance& disturbance, const Matrix& signal) {
 
 Matrix nulled(const Disturbance& disturbance, const Matrix& signal) {
   Matrix result = whitened(disturbance, signal);
-  for (const Block& block : disturbance.blocks)
+  for_each_block(disturbance, [&](std::size_t b) {
+    const Block& block = disturbance.blocks[b];
     project_out(disturbance.directions, block.first_direction, block.directions, result, block.first,
                 block.end);
+  });
   return result;
 }
 

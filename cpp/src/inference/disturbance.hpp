@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "inference/observation.hpp"
+#include "linalg/pieces.hpp"
 #include "signal/whitening.hpp"
 
 namespace ckmap {
@@ -36,6 +37,19 @@ struct Disturbance {
   std::vector<float> blurs = {};  // per direction: the share of it that is noise
   float leverage = 0;             // the share of its samples that a block spends on its directions
 };
+
+/// Calls work(index of a block) as for_each_index does, with the piece of the elements in which the block
+/// begins.
+template <class Work>
+void for_each_block(const Disturbance& disturbance, const Work& work) {
+  const std::vector<Block>& blocks = disturbance.blocks;
+  const Pieces pieces(static_cast<int>(disturbance.weights.size()), 2 * std::ssize(disturbance.dead));
+  for_each_piece(pieces, [&](Range elements) {
+    auto b = static_cast<std::size_t>(std::ranges::lower_bound(blocks, elements.begin, {}, &Block::first) -
+                                      blocks.begin());
+    for (; b < blocks.size() && blocks[b].first < elements.end; ++b) work(b);
+  });
+}
 
 /// A signal [element, antenna] that is taken for disturbance alone.
 struct Residual {

@@ -58,41 +58,42 @@ class Rivals {
   std::vector<std::vector<double>> shifts_;
 };
 
-std::vector<float> summed_profile(std::span<const Matrix> spectra) {
-  std::vector<float> profile = energies_by_row(spectra.front());
-  for (const Matrix& spectrum : spectra.subspan(1))
-    std::ranges::transform(profile, energies_by_row(spectrum), profile.begin(), std::plus());
-  return profile;
-}
-
-// For each segment, a spectrum [delay bin, antenna] for each mode.
-std::vector<std::vector<Matrix>> delay_spectra(const Observation& observation, const Matrix& signal,
-                                               std::span<const float> precisions, const Sender& sender) {
-  const std::vector<Segment>& segments = observation.band->segments;
-  std::vector<std::vector<Matrix>> spectra(segments.size());
-  for (const Pilots& pilots : sender.modes) {
-    const Matrix sums = matched(observation, weighted(pilots, precisions), signal);
-    for (std::size_t g = 0; g < segments.size(); ++g) {
-      const auto& [first, axis] = segments[g];
-      if (segments.size() == 1)
-        axis.analyze(sums, spectra[g].emplace_back());
-      else
-        axis.analyze(rows_of(sums, first, axis.size()), spectra[g].emplace_back());
-    }
+// A sender's delay profile in a signal, segment by segment and summed over its modes.
+class Matcher {
+ public:
+  Matcher(const Observation& observation, const Sender& sender, std::span<const float> precisions) {
+    for (const Pilots& pilots : sender.modes)
+      filters_.emplace_back(observation, weighted(pilots, precisions));
   }
-  return spectra;
-}
+
+  // `mixing`, if given, is a right factor of the signal.
+  std::vector<float> profile(const Segment& segment, const Matrix& signal,
+                             const Matrix* mixing = nullptr) const {
+    std::vector<float> total(segment.axis.grid_size());
+    for (const MatchedFilter& filter : filters_) {
+      const Matrix sums = filter(signal, {segment.first, segment.first + segment.axis.size()});
+      add_entries(mixing ? segment.axis.profile(sums * *mixing) : segment.axis.profile(sums), total);
+    }
+    return total;
+  }
+
+ private:
+  std::vector<MatchedFilter> filters_;
+};
 
 }  // namespace
 
 bool shows_echo(const Observation& observation, const Matrix& white_residual, const Disturbance& wideband,
                 const Sender& sender) {
   if (sender.modes.empty()) return false;
-  return std::ranges::any_of(
-      delay_spectra(observation, white_residual, wideband.precisions(), sender), [&](const auto& spectra) {
-        const std::vector<float> profile = summed_profile(spectra);
-        return std::ranges::max(profile) > background_of(profile, white_residual.cols()).threshold;
-      });
+  const std::vector<Segment>& segments = observation.band->segments;
+  const Matcher matcher(observation, sender, wideband.precisions());
+  std::vector<char> shown(segments.size());
+  for_each_index(static_cast<int>(segments.size()), [&](int g) {
+    const std::vector<float> profile = matcher.profile(segments[g], white_residual);
+    shown[g] = std::ranges::max(profile) > background_of(profile, white_residual.cols()).threshold;
+  });
+  return std::ranges::count(shown, true) > 0;
 }
 
 Placement place(const Sender& sender, const Segment& segment, double delay) {
@@ -109,14 +110,18 @@ Placement place(const Sender& sender, const Segment& segment, double delay) {
 
 std::vector<double> coherent_shifts(const Observation& observation, const Segment& segment,
                                     const Pilots& left, const Pilots& right) {
-  const std::vector<float> ones(observation.elements(), 1);
-  const std::vector<Complex> products = pilot_products(observation, left, right, ones);
-  Matrix column, spectrum;
-  column.load(products.data() + segment.first, segment.axis.size(), 1);
-  segment.axis.analyze(column, spectrum);
-  const std::vector<float> overlaps = energies_by_row(spectrum);
-  const double least = std::pow(tuning::kCoherent, 2) * energy_on(observation, segment, left, ones) *
-                       energy_on(observation, segment, right, ones);
+  Matrix products(segment.axis.size(), 1);
+  double left_energy = 0, right_energy = 0, largest = 0;
+  for (int r = observation.starts[segment.first]; r < observation.starts[segment.first + products.rows()];
+       ++r) {
+    const int n = observation.rows[r] - segment.first;
+    products.set(n, 0, products(n, 0) + std::conj(left[r]) * right[r]);
+    left_energy += std::norm(left[r]), right_energy += std::norm(right[r]);
+  }
+  const double least = std::pow(tuning::kCoherent, 2) * left_energy * right_energy;
+  for (int n = 0; n < products.rows(); ++n) largest += std::sqrt(std::norm(products(n, 0)));
+  if (largest * largest <= least) return {};
+  const std::vector<float> overlaps = segment.axis.profile(products);
   std::vector<double> shifts;
   for (int bin = 0; bin < std::ssize(overlaps); ++bin)
     if (overlaps[bin] > least && overlaps[bin] >= overlaps[segment.axis.wrap_bin(bin - 1)] &&
@@ -130,18 +135,20 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
                                            int index, bool insist) {
   const Sender& sender = senders[index];
   const std::vector<float> precisions = wideband.precisions();
-  std::vector<std::vector<Echo>> found;
-  for (std::vector<Matrix>& spectra : delay_spectra(observation, white_residual, precisions, sender)) {
-    const Segment& segment = observation.band->segments[found.size()];
+  const std::vector<Segment>& segments = observation.band->segments;
+  const Matcher matcher(observation, sender, precisions);
+  std::vector<std::vector<Echo>> found(segments.size());
+  for_each_index(static_cast<int>(segments.size()), [&](int g) {
+    const Segment& segment = segments[g];
     const Axis& axis = segment.axis;
-    std::vector<Echo>& echoes = found.emplace_back();
-    const std::vector<float> profile = summed_profile(spectra);
+    std::vector<Echo>& echoes = found[g];
+    const std::vector<float> profile = matcher.profile(segment, white_residual);
     const Background background = background_of(profile, wideband.live_antennas);
-    if (!(std::ranges::max(profile) > (insist ? 0 : background.threshold))) continue;
+    if (!(std::ranges::max(profile) > (insist ? 0 : background.threshold))) return;
 
     // Powers are those of the channel itself, before whitening.
-    for (Matrix& spectrum : spectra) spectrum = spectrum * evaluated(conjugated(wideband.shape.factor()));
-    const std::vector<float> energies = summed_profile(spectra);
+    const Matrix colouring = evaluated(conjugated(wideband.shape.factor()));
+    const std::vector<float> energies = matcher.profile(segment, white_residual, &colouring);
     double gain = 0;
     for (const Pilots& pilots : sender.modes)
       gain += observation.antennas() * std::pow(energy_on(observation, segment, pilots, precisions), 2);
@@ -158,7 +165,7 @@ std::vector<std::vector<Echo>> find_echoes(const Observation& observation, const
       echoes.push_back({place(sender, segment, delay_of_bin(axis, bin)).delay,
                         static_cast<float>(energies[bin] * excess / gain)});
     }
-  }
+  });
   return found;
 }
 

@@ -88,9 +88,10 @@ SeenPaths::SeenPaths(const Observation& observation, const PathSet& set, const D
   for (const Block& block : disturbance.blocks)
     positions.push_back(observation.band->positions[observation.rows[block.first]]);
   phases = phasors(positions, set.delays);
-  for (int b = 0; b < phases.rows(); ++b)
+  for_each_block(disturbance, [&](std::size_t b) {
     for (int k = 0; k < disturbance.blocks[b].directions; ++k)
-      multiply_row(phases, b, nulled, disturbance.blocks[b].first_direction + k);
+      multiply_row(phases, static_cast<int>(b), nulled, disturbance.blocks[b].first_direction + k);
+  });
 }
 
 Matrix gram_between(const Observation& observation, const Disturbance& disturbance, const SeenPaths& left,

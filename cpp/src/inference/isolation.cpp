@@ -12,7 +12,8 @@ std::vector<IsolatedSignal> isolate(const Observation& observation, const SlotFi
   Matrix beside_paths = with_diffuse_of(port, fit.residual.signal);
   // A block's directions take their share of whatever else is in its samples, which is given back.
   if (by_block)
-    beside_paths = 1 / (1 - fit.disturbance.leverage) * averaged(fit.disturbance, beside_paths, 1).signal;
+    beside_paths = nulled(fit.disturbance, beside_paths) *
+                   (1 / (1 - fit.disturbance.leverage) * averaging_of(fit.disturbance, 1).mixing);
   const Matrix signal = with_paths_of(observation, port, std::move(beside_paths));
   const std::vector<float> precisions = (by_block ? fit.disturbance : fit.wideband).precisions();
 

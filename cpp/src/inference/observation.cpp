@@ -49,6 +49,8 @@ std::vector<std::ptrdiff_t> list_elements(const Grid& grid, std::span<const int>
   for (int n = 0; n < grid.subcarriers; ++n) subcarrier_of[rows[n]] = n;
 
   std::vector<std::ptrdiff_t> places;
+  places.reserve(size), observation.rows.reserve(size), observation.symbols.reserve(size);
+  observation.starts.reserve(observation.band->size() + 1);
   observation.starts.push_back(0);
   for (int row = 0; row < observation.band->size(); ++row) {
     for (int k = 0; k < std::ssize(with_pilots) && subcarrier_of[row] >= 0; ++k) {
@@ -67,21 +69,40 @@ void read_received(const Grid& grid, std::span<const std::ptrdiff_t> places, Obs
   // An antenna this far below the others holds only the rounding errors of whatever produced it.
   constexpr float kSilent = 1e-9f;
   const int antennas = grid.antennas;
-  std::int32_t largest = 0;
-  for (const std::ptrdiff_t place : places)
-    largest = std::max(largest, largest_bits(grid.received + place * antennas, antennas));
-  const float gain = gain_for(largest, "received");
-
   const int count = static_cast<int>(places.size());
-  antennas % Matrix::kPadding ? observation.received.reset(count, antennas)
-                              : observation.received.reshape(count, antennas);
-  for (int r = 0; r < observation.elements(); ++r) {
-    const float* __restrict in = reinterpret_cast<const float*>(grid.received + places[r] * antennas);
-    float* __restrict re = observation.received.real(r), * __restrict im = observation.received.imag(r);
-    for (int m = 0; m < antennas; ++m) re[m] = gain * in[2 * m], im[m] = gain * in[2 * m + 1];
-  }
+  const auto largest_in = [&](Range piece) {
+    std::int32_t largest = 0;
+    for (int first = piece.begin, end = first; first < piece.end; first = end) {
+      while (end < piece.end && places[end] - places[first] == end - first) ++end;
+      largest = std::max(largest, largest_bits(grid.received + places[first] * antennas,
+                                               std::ptrdiff_t{end - first} * antennas));
+    }
+    return largest;
+  };
+  const float gain =
+      gain_for(sum_of_pieces(count, 2 * antennas, largest_in,
+                             [](std::int32_t part, std::int32_t& all) { all = std::max(all, part); }),
+               "received");
+
+  Matrix& received = observation.received;
+  antennas % Matrix::kPadding ? received.reset(count, antennas) : received.reshape(count, antennas);
+  const auto read_row = [gain, antennas](const float* __restrict in, float* __restrict re,
+                                         float* __restrict im, float* __restrict sums) {
+    for (int m = 0; m < antennas; ++m) {
+      const float x = gain * in[2 * m], y = gain * in[2 * m + 1];
+      re[m] = x, im[m] = y, sums[m] += x * x + y * y;
+    }
+  };
+  const auto read_piece = [&](Range piece) {
+    std::vector<float> sums(antennas);
+    for (int r = piece.begin; r < piece.end; ++r)
+      read_row(reinterpret_cast<const float*>(grid.received + places[r] * antennas), received.real(r),
+               received.imag(r), sums.data());
+    return sums;
+  };
+  const std::vector<float>& energies = observation.energies =
+      sum_of_pieces(count, 2 * antennas, read_piece, add_entries);
   if (gain == 0) return;
-  const std::vector<float>& energies = observation.energies = energies_by_column(observation.received);
   const float mean = std::accumulate(energies.begin(), energies.end(), 0.0f) / static_cast<float>(antennas);
   for (const float energy : energies) observation.dead.push_back(energy < kSilent * mean);
   observation.unit = 1.0 / gain;
@@ -124,9 +145,29 @@ double energy_of(const Pilots& pilots) {
 }
 
 Matrix matched(const Observation& observation, const Pilots& pilots, const Matrix& signal) {
-  Pilots conjugates = pilots;
-  for (Complex& pilot : conjugates) pilot = std::conj(pilot);
-  return sums_of_rows(conjugates, signal, observation.starts);
+  return MatchedFilter(observation, pilots)(signal, {0, observation.band->size()});
+}
+
+MatchedFilter::MatchedFilter(const Observation& observation, Pilots pilots)
+    : starts_(observation.starts), conjugates_(std::move(pilots)) {
+  for (Complex& pilot : conjugates_) pilot = std::conj(pilot);
+}
+
+Matrix MatchedFilter::operator()(const Matrix& signal, Range rows) const {
+  return sums_of_rows(conjugates_, signal, starts_.subspan(rows.begin, rows.size() + 1));
+}
+
+Matrix without(const Observation& observation, std::span<const Transmission> transmissions,
+               const Matrix& signal) {
+  Matrix rest;
+  rest.reshape(signal.rows(), signal.cols());
+  for_each_piece(Pieces(signal), [&](Range piece) {
+    std::copy_n(signal.real(piece.begin), piece.size() * signal.row_stride(), rest.real(piece.begin));
+    for (const auto& [pilots, channel] : transmissions)
+      for (int r = piece.begin; r < piece.end; ++r)
+        if (pilots[r] != 0.0f) add_row(-pilots[r], channel, observation.rows[r], rest, r);
+  });
+  return rest;
 }
 
 Pilots weighted(Pilots pilots, std::span<const float> weights) {

@@ -6,6 +6,7 @@
 
 #include "ckmap/slot.hpp"
 #include "inference/band.hpp"
+#include "linalg/pieces.hpp"
 
 namespace ckmap {
 
@@ -45,6 +46,28 @@ Pilots weighted(Pilots pilots, std::span<const float> weights);
 
 /// [row of the band, antenna]: the sum over each subcarrier's elements of conj(pilot) * signal.
 Matrix matched(const Observation& observation, const Pilots& pilots, const Matrix& signal);
+/// The same for a few rows at a time, while they are in the cache. It borrows the observation.
+class MatchedFilter {
+ public:
+  MatchedFilter(const Observation& observation, Pilots pilots);
+  Matrix operator()(const Matrix& signal, Range rows) const;
+  /// As a RowSource, which borrows this filter and the signal.
+  auto rows_of(const Matrix& signal) const {
+    return [this, &signal](Range rows) { return (*this)(signal, rows); };
+  }
+
+ private:
+  std::span<const int> starts_;
+  Pilots conjugates_;
+};
+
+struct Transmission {
+  const Pilots& pilots;
+  const Matrix& channel;  // [row of the band, antenna]
+};
+/// What the transmissions leave of `signal` [element, antenna], in one pass over it.
+Matrix without(const Observation& observation, std::span<const Transmission> transmissions,
+               const Matrix& signal);
 /// signal [element, antenna] += factor * pilot * channel [row of the band, antenna]
 void add_transmission(const Observation& observation, const Pilots& pilots, const Matrix& channel,
                       float factor, Matrix& signal);

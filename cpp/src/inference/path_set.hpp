@@ -7,34 +7,9 @@
 
 #include "inference/band.hpp"
 #include "linalg/rows.hpp"
+#include "signal/tiles.hpp"
 
 namespace ckmap {
-
-/// The [row of the band, column] matrix T = exp(-1j position delay). Over a few resource blocks it has a low
-/// rank, so it is held tile by tile, which makes its products about three times cheaper.
-class DelayFactor {
- public:
-  DelayFactor(const Band& band, std::span<const double> delays);
-
-  /// T * by_column
-  Matrix times(const Matrix& by_column) const;
-  /// T^H * by_row
-  Matrix adjoint_times(const Matrix& by_row) const;
-  /// Takes out of `by_row` all that any mixture of T's columns could be, tile by tile.
-  void remove_span(Matrix& by_row) const;
-  /// How many of the band's dimensions that takes.
-  int dimension() const;
-  std::size_t bytes() const;
-
- private:
-  struct Tile {
-    int first, end;
-    Matrix coordinates;  // [basis vector, column]
-  };
-  std::vector<Tile> tiles_;
-  Matrix bases_;  // [row of the band, basis vector of its tile]
-  int columns_;
-};
 
 /// What the users of a cell repeat, for a channel of unit power. See parking.hpp.
 struct Parking {
@@ -56,12 +31,13 @@ struct PathSet {
   /// The row of sums over subcarriers and antennas of conj(T) * signal * conj(spatial), where `spatial_rows`
   /// is [column, antenna].
   Matrix correlate(const Matrix& signal, const Matrix& spatial_rows) const;
+  Matrix correlate(const RowSource& signal, const Matrix& spatial_rows) const;
   std::size_t bytes() const;
 
   ArrayShape array;
   std::vector<double> delays;
-  std::vector<float> shares;  // of the channel's power
-  DelayFactor delay_factor;
+  std::vector<float> shares;       // of the channel's power
+  TiledMatrix delay_factor;        // T = exp(-1j position delay)
   Matrix steering, steering_rows;  // [antenna, column] and its transpose
   Matrix gram;                     // gains^H gram gains is the mean power of their channel
   std::optional<Parking> parking;

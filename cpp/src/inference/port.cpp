@@ -76,7 +76,7 @@ Matrix with_paths_of(const Observation& observation, const PortFit& port, Matrix
 }
 
 Matrix with_diffuse_of(const PortFit& port, Matrix residual) {
-  if (!port.diffuse.channels.empty()) add_scaled(port.diffuse.transmission, 1, residual);
+  port.diffuse.add_to(1, residual);
   return residual;
 }
 

@@ -55,7 +55,8 @@ Motion likeliest_motion(const Observation& observation, const PathSet& paths, co
     Pilots pilots = port.pilots;
     for (int r = 0; r < observation.elements(); ++r)
       if (observation.symbols[r] != k) pilots[r] = 0;
-    add_row(1, paths.correlate(matched(observation, pilots, scores), spatial_rows), 0, correlations, k);
+    const MatchedFilter filter(observation, std::move(pilots));
+    add_row(1, paths.correlate(filter.rows_of(scores), spatial_rows), 0, correlations, k);
   }
   const GainPrior prior = gain_prior(paths, power, port.sources.front().fading);
   Motion motion = learn_motion(observation.times, energies, extended_gram(prior, gram),

@@ -75,10 +75,10 @@ Measurement measure_coupling(const Problem& problem, const std::vector<int>& mem
       paste_columns(part, firsts[j], all.gram, firsts[i]);
       if (s == t) marginals[s].gram = std::move(part);
     }
-    const Matrix signal =
-        matched(problem.observation, weighted(problem.prior[s].pilots, problem.precisions), problem.filtered);
-    paste_columns(problem.prior[s].paths->correlate(signal, problem.seen[s].filters), firsts[i],
-                  all.correlation);
+    const MatchedFilter filter(problem.observation, weighted(problem.prior[s].pilots, problem.precisions));
+    paste_columns(
+        problem.prior[s].paths->correlate(filter.rows_of(problem.filtered), problem.seen[s].filters),
+        firsts[i], all.correlation);
   }
   return all;
 }

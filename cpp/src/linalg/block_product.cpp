@@ -75,7 +75,7 @@ void multiply_bands(Operands at, int rows, int vectors) {
 }  // namespace
 
 void block_product(Factor left, const Matrix& right, Matrix& target, Range rows, Range inner, Range cols,
-                   Update update) {
+                   Update update, RowShifts shifts) {
   const int first_col = cols.begin / kLanes * kLanes, height = rows.end - rows.begin;
   // Vectors that lie wholly in the padding, and empty sums, are zero.
   const int vectors = inner.end > inner.begin
@@ -83,12 +83,12 @@ void block_product(Factor left, const Matrix& right, Matrix& target, Range rows,
                           : 0;
   if (update == Update::assign)
     for (int col = first_col + vectors * kLanes; col < cols.end; col += kLanes)
-      for (int i = rows.begin; i < rows.end; ++i) row(target, i).put(col, {});
+      for (int i = rows.begin; i < rows.end; ++i) row(target, shifts.target + i).put(col, {});
   if (height <= 0 || vectors == 0) return;
   const Operands at{left.is_transposed ? left.matrix.real(inner.begin) + rows.begin
                                        : left.matrix.real(rows.begin) + inner.begin,
-                    right.real(inner.begin) + first_col,
-                    target.real(rows.begin) + first_col,
+                    right.real(shifts.right + inner.begin) + first_col,
+                    target.real(shifts.target + rows.begin) + first_col,
                     left.matrix.padded_cols(),
                     right.padded_cols(),
                     target.padded_cols(),

@@ -29,6 +29,8 @@ void add_product(Factor left, const Matrix& right, Matrix& target);
 void subtract_product(Factor left, const Matrix& right, Matrix& target);
 /// product = lower * right, for a lower-triangular left factor.
 void multiply_lower(const Matrix& lower, const Matrix& right, Matrix& product);
+/// lower^H * right
+Matrix adjoint_lower_product(const Matrix& lower, const Matrix& right);
 
 /// Hermitian matrices are held by their upper triangle; what lies below it is finite and meaningless.
 /// gram = vectors^H vectors.

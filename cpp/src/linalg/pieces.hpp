@@ -30,13 +30,13 @@ void for_each_index(int count, const Work& work) {
       count, [](const void* context, int index) { (*static_cast<const Work*>(context))(index); }, &work);
 }
 
-/// At least one range of rows, each of about 48 kB if a row has `floats`.
+/// One range of rows or an even number of them, each of about 48 kB if a row has `floats`.
 class Pieces {
  public:
   Pieces(int rows, std::ptrdiff_t floats, int most = 1 << 20)
       : rows_(rows),
-        count_(static_cast<int>(
-            std::clamp<std::ptrdiff_t>(rows * std::min(floats, kFloats / kFewestRows) / kFloats, 1, most))) {}
+        count_(static_cast<int>(std::clamp<std::ptrdiff_t>(
+            rows * std::min(floats, kFloats / kFewestRows) / kFloats / 2 * 2, 1, most))) {}
   explicit Pieces(const Matrix& matrix) : Pieces(matrix.rows(), matrix.row_stride()) {}
 
   int count() const { return count_; }
@@ -70,6 +70,10 @@ auto sum_of_pieces(int rows, std::ptrdiff_t floats, const Part& part, const Add&
   for_each_index(pieces.count(), [&](int index) { terms[index] = part(pieces[index]); });
   for (int index = 1; index < pieces.count(); ++index) add(terms[index], terms[0]);
   return std::move(terms[0]);
+}
+
+inline void add_entries(const std::vector<float>& term, std::vector<float>& total) {
+  for (std::size_t i = 0; i < total.size(); ++i) total[i] += term[i];
 }
 
 }  // namespace ckmap

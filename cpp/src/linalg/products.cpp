@@ -21,7 +21,7 @@ void in_slices(const Matrix& right, Range inner, Update update, Part part) {
 // Updates the target by part(inner, target, update) over all rows of `right`, a long sum in pieces.
 template <class Part>
 void long_sum(const Matrix& right, Matrix& target, Update update, Part part) {
-  if (Pieces(right).count() < kMostPartialSums) return part(Range{0, right.rows()}, target, update);
+  if (Pieces(right).count() == 1) return part(Range{0, right.rows()}, target, update);
   const auto of_piece = [&](Range inner) {
     Matrix sum(target.rows(), target.cols());
     part(inner, sum, Update::assign);
@@ -80,6 +80,15 @@ void multiply_lower(const Matrix& lower, const Matrix& right, Matrix& product) {
     const int end = std::min(i + kTileRows, lower.rows());
     block_product(lower, right, product, {i, end}, {0, end}, {0, right.padded_cols()}, Update::assign);
   }
+}
+
+Matrix adjoint_lower_product(const Matrix& lower, const Matrix& right) {
+  Matrix product;
+  product.reshape(lower.cols(), right.cols());
+  for (int i = 0; i < lower.cols(); i += kTileRows)
+    block_product(adjoint(lower), right, product, {i, std::min(i + kTileRows, lower.cols())},
+                  {i, lower.rows()}, {0, right.padded_cols()}, Update::assign);
+  return product;
 }
 
 void gram_matrix(const Matrix& vectors, Matrix& gram) {

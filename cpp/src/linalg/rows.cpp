@@ -76,7 +76,9 @@ Matrix sums_of_rows(std::span<const Complex> factors, const Matrix& source, std:
     const int cols = sums.padded_cols();
     for (int n = rows.begin; n < rows.end; ++n) {
       const auto out = row(sums, n);
-      const int first = starts[n], end = starts[n + 1];
+      int first = starts[n];
+      const int end = starts[n + 1];
+      while (first < end && factors[first] == 0.0f) ++first;
       if (first == end) {
         std::fill_n(out.re, 2 * cols, 0.0f);
         continue;

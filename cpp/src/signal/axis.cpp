@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "linalg/linalg.hpp"
+#include "linalg/pieces.hpp"
 
 namespace ckmap {
 
@@ -13,24 +14,26 @@ void make_phasors(std::span<const double> rows, std::span<const double> cols, Ma
   constexpr double kRounder = 0x1.8p52;
   const int width = static_cast<int>(cols.size());
   phasors.reset(static_cast<int>(rows.size()), width);
-  for (int i = 0; i < phasors.rows(); ++i) {
-    const double rate = rows[i] / kTwoPi;
-    float* __restrict re = phasors.real(i), * __restrict im = phasors.imag(i);
-    for (int j = 0; j < width; ++j) {
-      const double turns = rate * cols[j];
-      const auto half = static_cast<float>((turns - ((turns + kRounder) - kRounder)) * std::numbers::pi);
-      const float x = half * half;
-      const float sine =
-          half * (1 + x * (-1.f / 6 +
-                           x * (1.f / 120 + x * (-1.f / 5040 + x * (1.f / 362880 - x * (1.f / 39916800))))));
-      const float cosine =
-          1 + x * (-.5f +
-                   x * (1.f / 24 +
-                        x * (-1.f / 720 + x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
-      re[j] = cosine * cosine - sine * sine;
-      im[j] = -2 * sine * cosine;
+  for_each_piece(Pieces(phasors), [=, &phasors](Range piece) {
+    for (int i = piece.begin; i < piece.end; ++i) {
+      const double rate = rows[i] / kTwoPi;
+      float* __restrict re = phasors.real(i), * __restrict im = phasors.imag(i);
+      for (int j = 0; j < width; ++j) {
+        const double turns = rate * cols[j];
+        const auto half = static_cast<float>((turns - ((turns + kRounder) - kRounder)) * std::numbers::pi);
+        const float x = half * half;
+        const float sine =
+            half * (1 + x * (-1.f / 6 + x * (1.f / 120 +
+                                             x * (-1.f / 5040 + x * (1.f / 362880 - x * (1.f / 39916800))))));
+        const float cosine =
+            1 + x * (-.5f +
+                     x * (1.f / 24 + x * (-1.f / 720 +
+                                          x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
+        re[j] = cosine * cosine - sine * sine;
+        im[j] = -2 * sine * cosine;
+      }
     }
-  }
+  });
 }
 
 void delay_rows(std::span<const double> positions, double delay, Matrix& samples) {
@@ -73,16 +76,24 @@ int Axis::nearest_bin(double frequency) const {
 }
 
 void Axis::analyze(const Matrix& samples, Matrix& spectrum, const Matrix* modulation) const {
-  fourier_.transform(samples, places_, modulation, spectrum);
+  analyze(samples, FourierOutputs{&spectrum}, modulation);
+}
+
+std::vector<float> Axis::profile(const Matrix& samples, const Matrix* modulation) const {
+  std::vector<float> energies;
+  analyze(samples, FourierOutputs{.profile = &energies}, modulation);
+  return energies;
+}
+
+void Axis::analyze(const Matrix& samples, const FourierOutputs& outputs, const Matrix* modulation) const {
+  fourier_transform(fourier_, samples, places_, modulation, outputs);
 }
 
 void Axis::synthesize(const Matrix& spectrum, Matrix& samples) const {
-  thread_local Matrix everywhere;
-  std::vector<int> bins(grid_size());
+  std::vector<int> bins(grid_size()), mirrored;
   std::iota(bins.begin(), bins.end(), 0);
-  fourier_.transform(spectrum, bins, nullptr, everywhere);
-  samples.reshape(size(), spectrum.cols());
-  for (int n = 0; n < size(); ++n) samples.set_row(n, everywhere, wrap_bin(-places_[n]));
+  for (const int place : places_) mirrored.push_back(place > 0 ? grid_size() - place : 0);
+  fourier_transform(fourier_, spectrum, bins, nullptr, {&samples, mirrored});
 }
 
 void delay_steering(std::span<const double> positions, std::span<const PathPoint> paths, Matrix& steering) {

@@ -43,6 +43,11 @@ class Axis {
   int nearest_bin(double frequency) const;
   /// spectrum(bin, :) = (steering vector of the bin, times the row `modulation` if given)^H samples.
   void analyze(const Matrix& samples, Matrix& spectrum, const Matrix* modulation = nullptr) const;
+  /// The energies of that spectrum's rows, which is quicker than the spectrum.
+  std::vector<float> profile(const Matrix& samples, const Matrix* modulation = nullptr) const;
+  /// Both, or only some bins of the spectrum.
+  void analyze(const Matrix& samples, const FourierOutputs& outputs,
+               const Matrix* modulation = nullptr) const;
   /// samples = sum over bins of (steering vector of the bin) * spectrum(bin, :).
   void synthesize(const Matrix& spectrum, Matrix& samples) const;
 

@@ -5,7 +5,7 @@
 
 #include "inference/gains.hpp"
 #include "linalg/lanes.hpp"
-#include "linalg/linalg.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap {
 namespace {
@@ -42,10 +42,11 @@ DelaySubspace::DelaySubspace(const Axis& band) : window_(band.grid_size()), basi
 
 // The second round restores the orthogonality that the first loses by cancellation.
 int DelaySubspace::append_independent(Matrix& probes, float threshold) {
+  tiled_.reset();
   Matrix coordinates, fresh;
   for (const float limit : {threshold, 0.25f}) {
     project(probes, coordinates);
-    subtract_product(transposed(basis_), coordinates, probes);
+    subtract(coordinates, probes);
     assign(transposed(probes), fresh);
     orthonormalize_rows(fresh, limit);
     assign(transposed(fresh), probes);
@@ -86,14 +87,27 @@ void DelaySubspace::include_vectors(const Matrix& vectors, float tolerance) {
 }
 
 void DelaySubspace::complete() {
+  tiled_.reset();
   basis_.reset(basis_.cols(), basis_.cols());
   for (int n = 0; n < basis_.rows(); ++n) basis_.set(n, n, 1);
 }
 
-void DelaySubspace::rotate(const Matrix& mixing) {
-  Matrix rotated;
-  multiply(mixing, basis_, rotated);
-  basis_ = std::move(rotated);
+void DelaySubspace::rotate(const Matrix& mixing) { assume(mixing * basis_); }
+
+void DelaySubspace::tile(const Axis& band, std::vector<double> delays, double tolerance) {
+  constexpr double kWorthwhile = 0.6;
+  for (const int bin : bins()) delays.push_back(band.grid_frequency(bin));
+  if (delays.empty()) return;
+  TileBasis tiles(band.positions(), delays, tolerance);
+  if (tiles.cost() + 1.0 * tiles.dimension() * dimension() >= kWorthwhile * band.size() * dimension()) return;
+  // The weakest directions reach out of the tiles, so what is left of them has to be made orthonormal again.
+  const Matrix inside = tiles.analyze(evaluated(transposed(basis_)));
+  Matrix factor = gram_of(inside), inverse;
+  if (!cholesky(factor)) return;
+  invert_cholesky(factor, inverse);
+  if (energy(inverse) > 2 * dimension()) return;
+  tiled_.emplace(TiledMatrix{std::move(tiles), inside * evaluated(adjoint(inverse))});
+  basis_ = evaluated(transposed(tiled_->tiles.synthesize(tiled_->coordinates)));
 }
 
 std::vector<int> DelaySubspace::bins() const {
@@ -104,14 +118,23 @@ std::vector<int> DelaySubspace::bins() const {
 }
 
 void DelaySubspace::project(const Matrix& vectors, Matrix& coordinates) const {
-  multiply(conjugated(basis_), vectors, coordinates);
+  coordinates = tiled_ ? tiled_->adjoint_times(vectors) : conjugated(basis_) * vectors;
+}
+
+Matrix DelaySubspace::expand(const Matrix& coordinates) const {
+  return tiled_ ? tiled_->times(coordinates) : transposed(basis_) * coordinates;
+}
+
+void DelaySubspace::subtract(const Matrix& coordinates, Matrix& vectors) const {
+  if (tiled_) return tiled_->tiles.subtract(tiled_->coordinates * coordinates, vectors);
+  subtract_product(transposed(basis_), coordinates, vectors);
 }
 
 void DelaySubspace::split(const Slot& slot, Matrix& coordinates, Matrix& outside) const {
   assign(slot.channel, outside);
   if (slot.weights.empty()) {
     project(slot.channel, coordinates);
-    subtract_product(transposed(basis_), coordinates, outside);
+    subtract(coordinates, outside);
     return;
   }
   thread_local Matrix weighted, gram, correlation;

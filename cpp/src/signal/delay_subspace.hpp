@@ -1,11 +1,13 @@
 // The small subspace of the band in which a channel of limited delay lies, and how to find it from data.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "signal/axis.hpp"
 #include "signal/slot.hpp"
+#include "signal/tiles.hpp"
 
 namespace ckmap {
 
@@ -21,20 +23,27 @@ class DelaySubspace {
   /// Extends the basis, but not the window, to hold the columns of `vectors` [subcarrier, :].
   void include_vectors(const Matrix& vectors, float tolerance);
   /// Takes these orthonormal rows as the basis. The window stays.
-  void assume(Matrix basis) { basis_ = std::move(basis); }
+  void assume(Matrix basis) { basis_ = std::move(basis), tiled_.reset(); }
   /// Makes the basis span the whole band. The window stays.
   void complete();
   /// basis <- mixing * basis, for a `mixing` with orthonormal rows.
   void rotate(const Matrix& mixing);
+  /// Until the basis changes, products with it go tile by tile if that is quicker. The basis then holds only
+  /// what the window and these further delays need, but for the share `tolerance` of their energy.
+  void tile(const Axis& band, std::vector<double> delays = {}, double tolerance = 1e-10);
 
   int dimension() const { return basis_.rows(); }
   const std::vector<bool>& window() const { return window_; }
   std::vector<int> bins() const;
   /// [direction, subcarrier]
   const Matrix& basis() const { return basis_; }
+  std::size_t bytes() const { return basis_.bytes() + (tiled_ ? tiled_->bytes() : 0); }
 
   /// coordinates [direction, :] of the columns of `vectors` [subcarrier, :].
   void project(const Matrix& vectors, Matrix& coordinates) const;
+  /// The reverse, and vectors -= expand(coordinates).
+  Matrix expand(const Matrix& coordinates) const;
+  void subtract(const Matrix& coordinates, Matrix& vectors) const;
   /// Fits the slot by least squares weighted with its pilots' powers. `outside` is the weighted remainder.
   void split(const Slot& slot, Matrix& coordinates, Matrix& outside) const;
 
@@ -43,6 +52,7 @@ class DelaySubspace {
 
   std::vector<bool> window_;
   Matrix basis_;
+  std::optional<TiledMatrix> tiled_;  // its transpose
 };
 
 /// The bins, wrapped and sorted, together with those in gaps of up to `longest` bins between them.

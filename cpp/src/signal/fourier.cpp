@@ -1,7 +1,5 @@
 #include "signal/fourier.hpp"
 
-#include <utility>
-
 #include "linalg/lanes.hpp"
 #include "signal/axis.hpp"
 
@@ -43,95 +41,120 @@ EIGEN_ALWAYS_INLINE void butterfly(Lanes (&x)[kRadix]) {
   }
 }
 
-// A strided sequence of complex vectors.
+// A sequence of complex vectors.
 struct Column {
+  EIGEN_ALWAYS_INLINE Column from(std::ptrdiff_t i) const { return {data + 2 * kLanes * i}; }
+  EIGEN_ALWAYS_INLINE Lanes operator[](std::ptrdiff_t i) const {
+    return {load(from(i).data), load(from(i).data + kLanes)};
+  }
+  EIGEN_ALWAYS_INLINE void put(std::ptrdiff_t i, Lanes value) const {
+    store(from(i).data, value.re);
+    store(from(i).data + kLanes, value.im);
+  }
+
   float* data;
-  std::ptrdiff_t step, plane;
-  EIGEN_ALWAYS_INLINE Lanes operator[](int i) const {
-    return {load(data + i * step), load(data + i * step + plane)};
-  }
-  EIGEN_ALWAYS_INLINE void put(int i, Lanes value) const {
-    store(data + i * step, value.re);
-    store(data + i * step + plane, value.im);
-  }
 };
 
-// One self-sorting (Stockham) pass over `groups` interleaved transforms of kRadix * length points.
+// Threes come last, which keeps the strides off the powers of two at which a cache's lines collide.
+int radix_of(int length) { return length % 4 == 0 ? 4 : length % 2 == 0 ? 2 : 3; }
+
+// Turns each run of `length` among `points` values into kRadix shorter transforms, in place.
 template <int kRadix>
-void pass(const Complex* roots, int root_step, int groups, int length, const Column in, const Column out) {
-  for (int p = 0; p < length; ++p) {
-    Lanes twiddles[kRadix];
-    for (int k = 1; k < kRadix; ++k) twiddles[k] = splat(roots[k * p * root_step]);
-    for (int q = 0; q < groups; ++q) {
+void pass(const Complex* roots, int root_step, int points, int length, const Column values) {
+  const std::ptrdiff_t stride = length / kRadix;
+  const auto at_offset = [=](int offset, auto twiddled) {
+    for (int first = offset; first < points; first += length) {
+      const Column run = values.from(first);
       Lanes x[kRadix];
-      for (int k = 0; k < kRadix; ++k) x[k] = in[q + groups * (p + k * length)];
+      for (int k = 0; k < kRadix; ++k) x[k] = run[k * stride];
       butterfly(x);
-      if (p > 0)
-        for (int k = 1; k < kRadix; ++k) x[k] = x[k] * twiddles[k];
-      for (int k = 0; k < kRadix; ++k) out.put(q + groups * (kRadix * p + k), x[k]);
+      run.put(0, x[0]);
+      for (int k = 1; k < kRadix; ++k) run.put(k * stride, twiddled(k, x[k]));
     }
+  };
+  at_offset(0, [](int, Lanes value) { return value; });
+  for (int offset = 1; offset < stride; ++offset) {
+    Lanes twiddles[kRadix];
+    for (int k = 1; k < kRadix; ++k) {
+      const float* root = reinterpret_cast<const float*>(roots + k * offset * root_step);
+      twiddles[k] = {splat(root[0]), splat(root[1])};
+    }
+    at_offset(offset, [&](int k, Lanes value) { return value * twiddles[k]; });
   }
 }
 
-// Transforms `points` values in `in`, with `spare` as scratch, and writes the last pass to `out`.
-void transform_column(const std::vector<Complex>& roots, int points, Column in, Column spare,
-                      const Column out) {
-  if (points == 1) out.put(0, in[0]);
-  for (int groups = 1; groups < points;) {
-    const int left = points / groups, radix = left % 3 == 0 ? 3 : left % 4 == 0 ? 4 : 2;
+// Depth first, until the runs fit the first-level cache.
+void transform_column(const Fourier& plan, int points, const Column values) {
+  constexpr int kCached = 16384 / sizeof(Lanes);
+  for (int length = points; length > 1;) {
+    const int radix = radix_of(length);
     const auto step = radix == 4 ? pass<4> : radix == 2 ? pass<2> : pass<3>;
-    step(roots.data(), static_cast<int>(roots.size()) / left, groups, left / radix, in,
-         left == radix ? out : spare);
-    std::swap(in, spare);
-    groups *= radix;
+    step(plan.roots.data(), plan.size() / length, points, length, values);
+    length /= radix;
+    if (points <= kCached) continue;
+    for (int first = 0; first < points; first += length) transform_column(plan, length, values.from(first));
+    return;
   }
+}
+
+void read_column(const Matrix& samples, int col, std::span<const int> places, const Matrix* modulation,
+                 const Column values) {
+  const std::ptrdiff_t stride = samples.row_stride(), plane = samples.padded_cols();
+  const float *in = samples.real(0) + col, *re = modulation ? modulation->real(0) : nullptr,
+              *im = modulation ? modulation->imag(0) : nullptr;
+  for (int n = 0, count = samples.rows(); n < count; ++n) {
+    const Lanes sample{load(in + n * stride), load(in + n * stride + plane)};
+    values.put(places[n], re ? multiply_add<true>({splat(re[n]), splat(im[n])}, sample, {}) : sample);
+  }
+}
+
+void write_column(const Fourier& plan, const Column values, std::span<const int> bins, int col,
+                  Matrix& spectrum) {
+  const int* const order = plan.order.data();
+  const auto top = row(spectrum, 0);
+  const std::ptrdiff_t stride = spectrum.row_stride();
+  for (int i = 0, count = spectrum.rows(); i < count; ++i)
+    RowPlanes<float>{top.re + i * stride, top.im + i * stride}.put(col,
+                                                                   values[order[bins.empty() ? i : bins[i]]]);
 }
 
 }  // namespace
 
-Fourier::Fourier(int minimum_size) : roots_(smooth_size(minimum_size)) {
-  for (int k = 0; k < size(); ++k) roots_[k] = Complex(std::polar(1.0, kTwoPi * k / size()));
+Fourier::Fourier(int minimum_size) : roots(smooth_size(minimum_size)), order(roots.size()) {
+  for (int bin = 0; bin < size(); ++bin) {
+    roots[bin] = Complex(std::polar(1.0, kTwoPi * bin / size()));
+    for (int length = size(), rest = bin; length > 1;) {
+      const int radix = radix_of(length);
+      length /= radix;
+      order[bin] += rest % radix * length;
+      rest /= radix;
+    }
+  }
 }
 
-// The bins of each residue modulo a small number are a shorter transform of the folded samples. Taken one
-// vector of columns at a time, that one fits the first-level cache.
-void fourier_transform(const std::vector<Complex>& roots, const Matrix& samples, std::span<const int> places,
-                       const Matrix* modulation, Matrix& spectrum) {
-  const int size = static_cast<int>(roots.size());
-  const int residues = size % 4 == 0 ? 4 : size % 3 == 0 ? 3 : 1, points = size / residues;
-  thread_local Matrix scratch, all_factors;
-  thread_local std::vector<int> all_folded;
-  const int count = samples.rows();
-  scratch.reshape(2 * points, Matrix::kPadding);
-  all_factors.reshape(residues, count);
-  all_folded.resize(count);
-  for (int n = 0; n < count; ++n) {
-    all_folded[n] = places[n] % points;
-    const Complex own = modulation ? std::conj((*modulation)(0, n)) : 1;
-    for (int r = 0, root = 0; r < residues; ++r, root += places[n]) {
-      if (root >= size) root -= size;
-      const Complex turn = roots[root];
-      all_factors.set(r, n,
-                      {own.real() * turn.real() - own.imag() * turn.imag(),
-                       own.real() * turn.imag() + own.imag() * turn.real()});
-    }
+void fourier_transform(const Fourier& plan, const Matrix& samples, std::span<const int> places,
+                       const Matrix* modulation, const FourierOutputs& outputs) {
+  const int size = plan.size(), cols = samples.cols();
+  if (Matrix* spectrum = outputs.spectrum) {
+    const int rows = outputs.bins.empty() ? size : static_cast<int>(outputs.bins.size());
+    cols % Matrix::kPadding ? spectrum->reset(rows, cols) : spectrum->reshape(rows, cols);
   }
-  const int* const folded = all_folded.data();
-  const Column work{scratch.real(0), 2 * kLanes, kLanes}, spare{scratch.real(points), 2 * kLanes, kLanes};
-  spectrum.reshape(size, samples.cols());
-  const std::ptrdiff_t stride = samples.row_stride(), plane = samples.padded_cols();
-  for (int col = 0; col < plane; col += kLanes) {
-    for (int r = 0; r < residues; ++r) {
-      const auto factors = row(all_factors, r);
-      for (int i = 0; i < points; ++i) work.put(i, {});
-      const float* in = samples.real(0) + col;
-      for (int n = 0; n < count; ++n, in += stride) {
-        const Lanes factor{splat(factors.re[n]), splat(factors.im[n])};
-        work.put(folded[n], multiply_add(factor, {load(in), load(in + plane)}, work[folded[n]]));
-      }
-      transform_column(roots, points, work, spare, {spectrum.real(r) + col, residues * stride, plane});
-    }
+  Matrix scratch, energies(1, outputs.profile ? (size + 1) / 2 * kLanes : 0);
+  scratch.reshape(1, size * kLanes);
+  const Column values{scratch.real(0)};
+  float* const sums = energies.real(0);  // a vector for each bin
+  for (int col = 0; col < cols; col += kLanes) {
+    std::fill(values.data, values.from(size).data, 0.0f);
+    read_column(samples, col, places, modulation, values);
+    transform_column(plan, size, values);
+    if (outputs.spectrum) write_column(plan, values, outputs.bins, col, *outputs.spectrum);
+    for (int i = 0; outputs.profile && i < size; ++i)
+      store(sums + i * kLanes, padd(load(sums + i * kLanes), norm(values[i])));
   }
+  if (!outputs.profile) return;
+  outputs.profile->resize(size);
+  for (int bin = 0; bin < size; ++bin)
+    (*outputs.profile)[bin] = predux(load(sums + plan.order[bin] * kLanes));
 }
 
 }  // namespace ckmap

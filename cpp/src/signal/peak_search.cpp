@@ -1,11 +1,12 @@
 #include "signal/peak_search.hpp"
 
+#include <Eigen/Core>
 #include <cmath>
 #include <utility>
 
 #include "inference/gains.hpp"
 #include "inference/khatri_rao.hpp"
-#include "linalg/linalg.hpp"
+#include "linalg/values.hpp"
 #include "signal/aperture.hpp"
 
 namespace ckmap {
@@ -72,15 +73,49 @@ bool BeamGrid::same_lobe(int beam, int other) const {
   return std::norm(product / static_cast<float>(steering_.rows())) > kOverlap;
 }
 
+// A uniform panel's beams are formed up its columns and then across them, in a fifth of the operations.
+std::vector<float> BeamGrid::powers(const Matrix& signal) const {
+  const std::ptrdiff_t width = signal.cols();
+  std::vector<float> result(size() * width);
+  const auto note = [&](const Matrix& responses, int first_beam, int step) {
+    for (int i = 0; i < responses.rows(); ++i) {
+      float* __restrict out = result.data() + (first_beam + i * step) * width;
+      const float *re = responses.real(i), *im = responses.imag(i);
+      for (int j = 0; j < width; ++j) out[j] = re[j] * re[j] + im[j] * im[j];
+    }
+  };
+  if (horizontal_ <= 1 || vertical_ <= 1) return note(adjoint(steering_) * signal, 0, 1), result;
+
+  const int columns = horizontal_ / 2, rows = vertical_ / 2;
+  const Matrix up = columns_of(rows_of(steering_, 0, rows), 0, vertical_);
+  Matrix across(columns, horizontal_);
+  for (int c = 0; c < columns; ++c)
+    for (int u = 0; u < horizontal_; ++u) across.set(c, u, steering_(c * rows, u * vertical_));
+  std::vector<Matrix> by_elevation(vertical_);
+  for (Matrix& part : by_elevation) part.reshape(columns, signal.cols());
+  for (int c = 0; c < columns; ++c) {
+    const Matrix of_column = adjoint(up) * rows_of(signal, c * rows, rows);
+    for (int v = 0; v < vertical_; ++v) by_elevation[v].set_row(c, of_column, v);
+  }
+  for (int v = 0; v < vertical_; ++v) note(adjoint(across) * by_elevation[v], v, vertical_);
+  return result;
+}
+
+std::vector<float> sums_by_beam(const BeamGrid& beams, std::span<const float> powers) {
+  const std::ptrdiff_t width = std::ssize(powers) / beams.size();
+  std::vector<float> sums;
+  for (int b = 0; b < beams.size(); ++b)
+    sums.push_back(Eigen::Map<const Eigen::ArrayXf>(powers.data() + b * width, width).sum());
+  return sums;
+}
+
 Periodogram::Periodogram(const Axis& band, const BeamGrid& beams, std::vector<int> bins)
     : band_(band), beams_(beams), bins_(std::move(bins)), powers_(bins_.size() * beams.size()) {}
 
-void Periodogram::add(const Matrix& response, const std::vector<float>& weights) {
-  const int beams = beams_.size();
-  for (int i = 0; i < response.rows(); ++i) {
-    float* __restrict out = powers_.data() + std::ptrdiff_t{i} * beams;
-    const float *re = response.real(i), *im = response.imag(i);
-    for (int b = 0; b < beams; ++b) out[b] += weights[b] * (re[b] * re[b] + im[b] * im[b]);
+void Periodogram::add(std::span<const float> powers, std::span<const float> weights) {
+  for (std::size_t b = 0, width = bins_.size(); b < weights.size(); ++b) {
+    const float weight = weights[b];
+    for (std::size_t i = b * width; i < (b + 1) * width; ++i) powers_[i] += weight * powers[i];
   }
 }
 
@@ -93,14 +128,14 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
   gram_matrix(delays, delay_gram);
   khatri_rao_gram(spatial, delay_gram, gram);
   posterior.factorize(gram, strengths);
-  band_.analyze(delays, spectrum);
+  band_.analyze(delays, FourierOutputs{&spectrum, bins_});
   multiply(adjoint(spatial), beams_.steering(), by_beam);
   by_delay.reshape(1, delays.cols());
 
   const auto norm = static_cast<float>(band_.size()) * static_cast<float>(spatial.rows());
   std::vector<float> absorbed;
   for (std::size_t i = 0; i < bins_.size(); ++i) {
-    by_delay.set_row(0, spectrum, bins_[i]);
+    by_delay.set_row(0, spectrum, static_cast<int>(i));
     conjugate(by_delay);
     absorbed.assign(beams_.size(), 0);
     if (energy(by_delay) > kSidelobes * band_.size() * band_.size()) {
@@ -108,11 +143,11 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
       multiply_lower(mixing, by_beam, explained);
       column_energies(explained, absorbed);
     }
-    float* __restrict out = powers_.data() + i * beams_.size();
     for (int b = 0; b < beams_.size(); ++b) {
       const float share = absorbed[b] / norm;
-      out[b] = (out[b] / std::max(1 - share, kLeastKept) - levels[b]) *
-               (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
+      float& power = powers_[b * bins_.size() + i];
+      power = (power / std::max(1 - share, kLeastKept) - levels[b]) *
+              (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
     }
   }
 }
@@ -129,7 +164,7 @@ std::vector<Peak> Periodogram::peaks(int count, float share) const {
     std::pop_heap(candidates.begin(), candidates.end());
     const auto [height, index] = candidates.back();
     candidates.pop_back();
-    const int row = index / beams_.size(), beam = index % beams_.size();
+    const int width = static_cast<int>(bins_.size()), row = index % width, beam = index / width;
     const auto shadows = [&](const Peak& peak) {
       return within_lobe(bins_[row], bins_[peak.row], band_.grid_size()) && beams_.same_lobe(beam, peak.beam);
     };

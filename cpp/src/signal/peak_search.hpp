@@ -17,12 +17,17 @@ class BeamGrid {
   const Matrix& steering() const { return steering_; }
   const PathPoint& direction(int beam) const { return directions_[beam]; }
   bool same_lobe(int beam, int other) const;
+  /// [beam, column]: |steering^H signal|^2 for a signal [panel element, column].
+  std::vector<float> powers(const Matrix& signal) const;
 
  private:
   int horizontal_ = 0, vertical_ = 0;  // zero unless the elements make a uniform panel
   std::vector<PathPoint> directions_;
   Matrix steering_;
 };
+
+/// The sums of BeamGrid::powers over the columns.
+std::vector<float> sums_by_beam(const BeamGrid& beams, std::span<const float> powers);
 
 struct Peak {
   PathPoint point;
@@ -35,8 +40,8 @@ class Periodogram {
  public:
   Periodogram(const Axis& band, const BeamGrid& beams, std::vector<int> bins);
 
-  /// Adds weights[beam] * |response(row, beam)|^2.
-  void add(const Matrix& response, const std::vector<float>& weights);
+  /// Adds weights[beam] * powers, which are those of BeamGrid with a column for each bin.
+  void add(std::span<const float> powers, std::span<const float> weights);
   /// Turns a residual's powers into a figure of merit for new paths. Beside known paths, their gains have
   /// absorbed most of what a new one would add, so its power is scaled back up. The `levels` of the
   /// disturbance per beam are subtracted, and what remains counts more near known paths, where new ones are
@@ -51,7 +56,7 @@ class Periodogram {
   const Axis& band_;
   const BeamGrid& beams_;
   std::vector<int> bins_;
-  std::vector<float> powers_;
+  std::vector<float> powers_;  // [beam, bin]
 };
 
 }  // namespace ckmap

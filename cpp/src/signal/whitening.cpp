@@ -179,23 +179,26 @@ void Whitener::assume_white(float variance, const std::vector<bool>& dead, std::
 void Whitener::apply(const Matrix& samples, Matrix& whitened, int antennas) const {
   if (!diagonal_.empty() && !antennas) {
     whitened.reshape(samples.rows(), samples.cols());
-    const float* __restrict factors = diagonal_.data();
-    const int width = samples.padded_cols();
-    for (std::ptrdiff_t plane = 0; plane < 2 * samples.rows(); ++plane) {
-      const float* __restrict in = samples.real(0) + plane * width;
-      float* __restrict out = whitened.real(0) + plane * width;
-      for (int m = 0; m < width; ++m) out[m] = factors[m] * in[m];
-    }
+    for_each_piece(Pieces(samples), [&](Range rows) {
+      const float* __restrict factors = diagonal_.data();
+      const int width = samples.padded_cols();
+      for (std::ptrdiff_t plane = 2 * rows.begin; plane < 2 * rows.end; ++plane) {
+        const float* __restrict in = samples.real(0) + plane * width;
+        float* __restrict out = whitened.real(0) + plane * width;
+        for (int m = 0; m < width; ++m) out[m] = factors[m] * in[m];
+      }
+    });
     return;
   }
-  thread_local Matrix upper;
-  assign(transposed(antennas ? rows_of(matrix_, 0, antennas) : matrix_), upper);
+  const Matrix upper = evaluated(transposed(antennas ? rows_of(matrix_, 0, antennas) : matrix_));
   whitened.reshape(samples.rows(), upper.cols());
-  for (int col = 0; col < upper.cols(); col += Matrix::kPadding) {
-    const int end = col + Matrix::kPadding;
-    block_product(samples, upper, whitened, {0, samples.rows()}, {0, std::min(end, upper.rows())}, {col, end},
-                  Update::assign);
-  }
+  for_each_piece(Pieces(samples), [&](Range rows) {
+    for (int col = 0; col < upper.cols(); col += Matrix::kPadding) {
+      const int end = col + Matrix::kPadding;
+      block_product(samples, upper, whitened, rows, {0, std::min(end, upper.rows())}, {col, end},
+                    Update::assign);
+    }
+  });
 }
 
 }  // namespace ckmap

@@ -20,7 +20,10 @@ def read_sound(survey: Survey, slots: IntArray) -> tuple[IntArray, Recording | N
     """Be the `Reader` of a survey. Slots in memory are all sound."""
     if isinstance(survey, RecordingFiles):
         return survey.read_sound(slots)
-    return slots, survey.select(slots) if len(slots) else None
+    if not len(slots):
+        return slots, None
+    consecutive = slots[-1] - slots[0] == len(slots) - 1  # which needs no copy
+    return slots, survey.select(slice(slots[0], slots[-1] + 1) if consecutive else slots)
 
 
 def sample_of(population: IntArray, count: int, seed: int) -> IntArray:

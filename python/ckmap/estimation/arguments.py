@@ -1,6 +1,7 @@
 """Check the shapes of a call's arrays. Their values are left to the kernel, which reads them anyway."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,21 @@ def as_interferer_pilots(value: ArrayLike | None, slots: int, **axes: int) -> ND
     pilots = per_slot(value, "interferer_pilots", slots, interferer=None, **axes)
     limits.check_limit(pilots.shape[1], limits.MAX_INTERFERERS, "interferer_pilots", "interferers")
     return pilots if pilots.size else None
+
+
+def check_output(
+    out: object, shape: tuple[int, ...], dtype: np.dtype[Any], inputs: Iterable[NDArray[Any] | None]
+) -> NDArray[Any]:
+    """Return the caller's array, if results of this shape and type can be written straight into it."""
+    if not isinstance(out, np.ndarray):
+        raise InputError(f"out: expected a NumPy array, got {type(out).__name__}")
+    if out.shape != shape or out.dtype != dtype:
+        raise InputError(f"out: expected {dtype} of shape {shape}, got {out.dtype} {out.shape}")
+    if not (out.flags.c_contiguous and out.flags.aligned and out.flags.writeable):
+        raise InputError("out: expected a writable, aligned array in C order")
+    if any(each is not None and np.may_share_memory(out, each) for each in inputs):
+        raise InputError("out: expected an array that does not overlap the inputs")
+    return out
 
 
 def as_times(value: ArrayLike, name: str) -> FloatArray:

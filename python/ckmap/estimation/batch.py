@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ckmap.estimation.arguments import check_output
 from ckmap.estimation.cell_cache import Carrier
 from ckmap.estimation.places import Places
 from ckmap.estimation.threads import run_jobs
+from ckmap.kernels.loader import core
 from ckmap.model import GridEstimates, InputError, limits
 from ckmap.model.checks import ComplexArray, FloatArray
 
@@ -31,6 +33,7 @@ class Batch:
         pilots: [slot, port, symbol, subcarrier].
         interferer_pilots: [slot, interferer, symbol, subcarrier].
         fixes: [slot, port, 3] positions, each with its error.
+        out: the caller's array for the channels, not yet checked.
     """
 
     received: NDArray[Any]
@@ -39,6 +42,7 @@ class Batch:
     fixes: FloatArray
     symbol_times: FloatArray
     output_times: FloatArray
+    out: object = None
 
 
 def estimate_batch(
@@ -51,7 +55,13 @@ def estimate_batch(
     if slots * ports * times > 1:
         limits.check_signal_size(slots * ports * times, shape[3], antennas, "estimates")
     dtype = _precision_of(batch.received)
-    channels, variances = np.empty(shape, dtype), np.empty(shape[:3])
+    if batch.out is None:
+        channels = np.empty(shape, dtype)
+    else:
+        inputs = batch.received, batch.pilots, batch.interferer_pilots
+        channels = check_output(batch.out, shape if as_grid else (slots, *shape[3:]), dtype, inputs)
+        channels = channels if as_grid else channels.reshape(shape)
+    variances = np.empty(shape[:3])
     flags, figures = np.empty(shape[:2], np.uint8), np.empty((slots, ports, 7))
     of_band = _Covariances((slots, antennas, antennas), dtype, wanted=with_covariance)
     blocks = slots, carrier.kernel.resource_blocks, antennas, antennas
@@ -88,7 +98,11 @@ def estimate_batch(
     samples = max(batch.received[0].size, channels[0].size, with_covariance * math.prod(blocks[1:]))
     size = min(_PIECE_SAMPLES // samples, _PIECE_PORTS // ports)
     size = max(size if threads == 1 else min(size, slots // (threads * _PIECES_PER_THREAD)), 1)
-    run_jobs(estimate_piece, [slice(first, first + size) for first in range(0, slots, size)], threads)
+    pieces = [slice(first, first + size) for first in range(0, slots, size)]
+    if (team := threads // len(pieces)) > 1:
+        run_jobs(lambda piece: core.with_team(team, lambda: estimate_piece(piece)), pieces, len(pieces))
+    else:
+        run_jobs(estimate_piece, pieces, threads)
 
     powers, ratios, timing, frequency, _, _, position_errors = figures.transpose(2, 0, 1)
     if as_grid:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ckmap.estimation import arguments
 from ckmap.estimation.batch import Batch, estimate_batch
@@ -42,7 +42,8 @@ class ChannelEstimator:
         method: "auto" nulls interference block by block, adds a diffuse part to the map's paths, and falls
             back on other cells or on no map. "mmse-irc" is the paper's estimator, which stays in the span
             of the cell's paths.
-        threads: how many slots are estimated at once.
+        threads: how many work on a call. They share out its slots or, if those are fewer, the work on
+            each large slot. The result is the same for any number.
         synchronize: search each slot's timing offset, up to 1 microsecond either way ("auto" only).
             The estimate includes the offset, as the equaliser needs it.
         output_subcarriers: indices on which `estimate` gives the channel. Default: those of the pilots.
@@ -93,6 +94,7 @@ class ChannelEstimator:
         position_error: ArrayLike = 0.0,
         interferer_pilots: ArrayLike | None = None,
         return_covariance: bool = False,
+        out: NDArray[Any] | None = None,
     ) -> Estimates:
         """Estimate a batch of one-symbol slots, each of one user in any cell.
 
@@ -108,6 +110,8 @@ class ChannelEstimator:
             interferer_pilots: [slot, interferer, subcarrier] or [interferer, subcarrier] of transmitters to
                 cancel, whether or not they are active ("auto" only).
             return_covariance: also return each slot's covariance of interference plus noise.
+            out: [slot, output subcarrier, antenna] to write the channels into, in C order and the result's
+                precision. It saves the system the work of providing fresh memory for each call.
 
         Returns:
             Estimates in the precision of `received`, always with a slot axis.
@@ -133,10 +137,11 @@ class ChannelEstimator:
             fixes[:, None],
             _NOW,
             _NOW,
+            out,
         )
         found = self._estimate(batch, self._carrier, as_grid=False, with_covariance=return_covariance)
         return Estimates(
-            found.channels[:, 0, 0],
+            found.channels[:, 0, 0] if out is None else out,
             found.error_variance[:, 0, 0],
             found.flags[:, 0],
             found.timing_offsets[:, 0].copy() if self._synchronize else None,
@@ -157,6 +162,7 @@ class ChannelEstimator:
         position_error: ArrayLike = 0.0,
         interferer_pilots: ArrayLike | None = None,
         return_covariance: bool = False,
+        out: NDArray[Any] | None = None,
     ) -> GridEstimates:
         """Estimate all ports of a batch of resource grids, whatever their pilots' pattern ("auto" only).
 
@@ -177,6 +183,7 @@ class ChannelEstimator:
             interferer_pilots: [slot, interferer, symbol, subcarrier] of transmitters to cancel.
             return_covariance: also return the covariance of interference plus noise, for the band and for
                 each resource block.
+            out: [slot, port, time, subcarrier, antenna] to write the channels into, as for `estimate`.
         """
         if self._method != "auto":
             raise InputError(f"method: expected 'auto' for a grid, got {self._method!r}")
@@ -188,7 +195,9 @@ class ChannelEstimator:
         if not ports:
             raise InputError(f"pilots: expected at least one port, got shape {own.shape}")
         limits.check_limit(ports, limits.MAX_PORTS, "pilots", "ports")
-        indices = checks.as_subcarriers(range(count) if subcarriers is None else subcarriers, "subcarriers")
+        indices = checks.as_subcarriers(
+            np.arange(count) if subcarriers is None else subcarriers, "subcarriers"
+        )
         if len(indices) != count:
             raise InputError(f"subcarriers: expected one for each of received's {count}, got {len(indices)}")
         times = consecutive_symbol_times(symbols, self._map.subcarrier_spacing)
@@ -201,6 +210,7 @@ class ChannelEstimator:
             arguments.as_fixes(positions, position_error, slots, port=ports),
             times,
             times if output_times is None else arguments.as_times(output_times, "output_times"),
+            out,
         )
         return self._estimate(
             batch, self._allocation(indices), as_grid=True, with_covariance=return_covariance

@@ -53,7 +53,11 @@ def check_finite(array: NDArray[Any], name: str) -> None:
     array = np.atleast_1d(array)
     step = max(1, _SCAN_BLOCK * len(array) // max(array.size, 1))
     for start in range(0, len(array), step):
-        finite = np.isfinite(array[start : start + step])
+        block = array[start : start + step]
+        # NumPy vectorises the check of real numbers only.
+        if block.dtype == np.complex64 and block.flags.c_contiguous and np.isfinite(block.view("f4")).all():
+            continue
+        finite = np.isfinite(block)
         if not finite.all():
             index = [int(i) for i in np.unravel_index(np.argmin(finite), finite.shape)]
             index[0] += start
