@@ -1,4 +1,4 @@
-"""A full 100 MHz carrier: what each job costs, what a second thread gains on one slot, and growth with width."""
+"""A 100 MHz carrier: what each job costs, what a second thread gains on one slot, and growth with width."""
 
 from dataclasses import replace
 from functools import cache, partial
@@ -143,7 +143,7 @@ def width(size: Size, stopwatch: Stopwatch) -> Table:
 
 
 def jobs_on_band(size: Size, count: int) -> dict[str, Call]:
-    """The same cell and slots on their first `count` subcarriers. The estimators keep the whole band's paths."""
+    """The same slots on their first `count` subcarriers. The estimators keep the whole band's paths."""
     train, test = (
         replace(
             each,

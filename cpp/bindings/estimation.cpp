@@ -139,12 +139,14 @@ Array<float> slot_signatures(const Estimator& estimator, const SignatureLayout& 
 
 // The (cell, x, y) that Python offers for a port, which is counted through all slots.
 std::vector<Candidate> ask_for_cells(const py::function& candidates, py::ssize_t port,
-                                     std::span<const float> signature) {
+                                     std::span<const float> signature, int first, int end) {
   py::gil_scoped_acquire locked;
   std::vector<Candidate> cells;
-  for (const py::handle item : candidates(port, Array<float>(std::ssize(signature), signature.data()))) {
-    const auto [handle, x, y] = item.cast<std::tuple<CellHandle, double, double>>();
-    cells.push_back({handle.cell, x, y});
+  for (const py::handle item :
+       candidates(port, Array<float>(std::ssize(signature), signature.data()), first, end)) {
+    const auto entry = item.cast<py::tuple>();
+    cells.push_back(
+        {entry[0].cast<const CellHandle&>().cell, entry[1].cast<double>(), entry[2].cast<double>()});
   }
   return cells;
 }
@@ -186,8 +188,8 @@ void estimate(const Estimator& estimator, const Array<Complex>& received, const 
   for (py::ssize_t slot = 0; slot < slots; ++slot) {
     const PortCells own{std::span(reported).subspan(slot * ports, ports),
                         std::span(reports).subspan(slot * ports, ports), cell_size, layout,
-                        [&](int port, std::span<const float> signature) {
-                          return ask_for_cells(candidates, slot * ports + port, signature);
+                        [&](int port, std::span<const float> signature, int from, int to) {
+                          return ask_for_cells(candidates, slot * ports + port, signature, from, to);
                         }};
     const GridOutputs out{values_of(output_times),
                           channel_out + slot * ports * times * outputs * antennas,

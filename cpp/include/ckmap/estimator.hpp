@@ -95,9 +95,11 @@ struct PortCells {
   std::span<const Fix> fixes = {};  ///< per port
   double cell_size_m = 0;
   SignatureLayout layout = {};
-  /// Some tens of cells to weigh for a port: without a signature, those around its fix; with one, those whose
-  /// own are most like it. It is not called while a well-surveyed cell at an exact fix serves.
-  std::function<std::vector<Candidate>(int port, std::span<const float> signature)> candidates = {};
+  /// Cells to weigh for a port: without a signature, those around its fix; with one, those whose own are
+  /// most like it, at the ranks [first, end). If `first` is above zero, the call continues the one before it.
+  /// It is not called while a well-surveyed cell at an exact fix serves.
+  std::function<std::vector<Candidate>(int port, std::span<const float> signature, int first, int end)>
+      candidates = {};
 };
 
 /// Where a grid's results go. Covariances are E[y y^H] of the interference plus noise in the received signal.

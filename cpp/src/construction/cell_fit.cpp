@@ -10,7 +10,6 @@
 #include "fitting/alignment.hpp"
 #include "fitting/slot_timing.hpp"
 #include "fitting/slot_weights.hpp"
-#include "linalg/rows.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -35,29 +34,6 @@ PathSet strongest_first(const PathSet& paths) {
   return sorted;
 }
 
-// A faint element is left out of the fit, but it is alive if its signal follows what the others predict.
-bool has_dead_antenna(const Scene& scene, const PathFit& fit) {
-  const int size = scene.array.panel_size();
-  std::vector<std::complex<double>> overlaps(scene.array.antennas());
-  std::vector<double> chances(overlaps.size());
-  for (const Panel& panel : fit.recorded()) {
-    const Matrix& signal = panel.snapshots[0];
-    for (int m = 0; m < size; ++m) {
-      const int antenna = panel.polarization * size + m;
-      if (scene.survey.sightings[panel.sighting].dead[antenna]) return true;
-      if (!panel.dead[m]) continue;
-      const Matrix own = rows_of(signal, m, 1), predicted = own - rows_of(panel.residual, m, 1);
-      const double noise = energy(own) / own.cols();
-      if (!(noise > 0)) continue;
-      overlaps[antenna] += std::complex<double>(row_dot(predicted, 0, own, 0)) / noise;
-      chances[antenna] += energy(predicted) / noise;
-    }
-  }
-  for (std::size_t antenna = 0; antenna < overlaps.size(); ++antenna)
-    if (std::norm(overlaps[antenna]) < 2 * kConvincing * chances[antenna]) return true;
-  return false;
-}
-
 void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
   const auto panels = static_cast<double>(fit.recorded().size());
   std::vector<double> presence(scene.survey.sightings.size());
@@ -68,7 +44,7 @@ void describe_slots(const Scene& scene, const PathFit& fit, CellFit& cell) {
     presence[panel.sighting] += solution.likelihood + energy(panel.whitened[0]);
     cell.noise_variance += noise_variance_of(scene, panel) * sighting.noise_unit / panels;
   }
-  cell.dead_antenna = has_dead_antenna(scene, fit);
+  cell.dead_antenna = std::ranges::count(dead_antennas(scene, fit.recorded()), true) > 0;
   cell.channel_power = fitted_power(scene, fit);
   double information = 0;
   for (const Panel& panel : fit.panels) information += panel.count * panel.scale * panel.precision();

@@ -65,6 +65,19 @@ void add_pull(const Scene& scene, const Panel& panel, const Matrix& model, std::
   }
 }
 
+// A chain that is merely weak has a gain to be measured.
+void revive_faint_elements(const Scene& scene, PathFit& fit) {
+  const std::vector<bool> dead = dead_antennas(scene, fit.panels);
+  const int size = scene.array.panel_size();
+  bool revived = false;
+  for (Panel& panel : fit.panels) {
+    const std::vector<bool> before = panel.dead;
+    for (int m = 0; m < size; ++m) panel.dead[m] = before[m] && dead[panel.polarization * size + m];
+    if (panel.dead != before) measure_outside(scene, panel), revived = true;
+  }
+  if (revived) reweight(scene, fit.panels, fit.paths);
+}
+
 PathFit fitted(Scene& scene, PathSet paths, int most_paths, std::optional<double> range) {
   PathFit fit{make_panels(scene), std::move(paths)};
   reweight(scene, fit.panels, {});
@@ -97,8 +110,9 @@ Examination examine(std::vector<Burst> bursts, std::span<const std::int64_t> sub
   for (const PathPoint& path : start.points)
     for (const double cells : {-1, 1}) expected.push_back({path.delay + cells * survey.band.resolution()});
   Scene scene(survey, request.array, expected, request.most_paths > 0 || range || expected.empty());
-  const PathFit fit = fitted(scene, start, request.most_paths, range);
+  PathFit fit = fitted(scene, start, request.most_paths, range);
   if (fit.paths.size() == 0) return found;
+  revive_faint_elements(scene, fit);
 
   Matrix delays;
   delay_steering(scene.band.positions(), fit.paths.points, delays);

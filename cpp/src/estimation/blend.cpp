@@ -38,8 +38,8 @@ struct PooledPath {
 
 }  // namespace
 
-CellDescription blend(const Estimator::Context& context, std::span<const Ingredient> ingredients,
-                      double energy) {
+std::shared_ptr<const PreparedCell> blend(const std::shared_ptr<const Estimator::Context>& context,
+                                          std::span<const Ingredient> ingredients, double energy) {
   std::vector<PooledPath> pool;
   double power = 0, diffuse_share = 0;
   auto most = static_cast<std::size_t>(tuning::kBlendedPaths);
@@ -52,7 +52,7 @@ CellDescription blend(const Estimator::Context& context, std::span<const Ingredi
   }
 
   // Each step keeps the path of which most is still undescribed.
-  const Separation separation(context);
+  const Separation separation(*context);
   const auto undescribed = [](const PooledPath& entry) { return entry.path.power * entry.separation; };
   CellDescription blended;
   while (blended.paths.size() < most) {
@@ -63,12 +63,21 @@ CellDescription blend(const Estimator::Context& context, std::span<const Ingredi
         entry.separation = apart, entry.nearest = static_cast<int>(blended.paths.size());
     blended.paths.push_back({next.path.delay_s, next.path.u, next.path.v, 0});
   }
-  for (const PooledPath& entry : pool) {
-    if (entry.nearest >= 0)
-      blended.paths[entry.nearest].power += power * (entry.path.power - undescribed(entry));
+  std::vector<std::vector<float>> components;
+  auto entry = pool.begin();
+  for (const auto& [cell, weight, later_s] : ingredients) {
+    std::vector<float>& shares = components.emplace_back(blended.paths.size());
+    for (const auto end = entry + std::ssize(cell->listed); entry != end; ++entry) {
+      if (entry->nearest < 0) continue;
+      const double described = entry->path.power - undescribed(*entry);
+      blended.paths[entry->nearest].power += power * described;
+      shares[entry->nearest] += static_cast<float>(described / weight);
+    }
   }
   blended.diffuse_power = power * diffuse_share;
-  return blended;
+  const auto cell = std::make_shared<PreparedCell>(context, blended);
+  if (cell->listed.size() == blended.paths.size()) cell->paths->components = std::move(components);
+  return cell;
 }
 
 }  // namespace ckmap

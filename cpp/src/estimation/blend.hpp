@@ -11,9 +11,9 @@ struct Ingredient {
   double later_s = 0;  // added to its delays
 };
 
-/// Paths whose covariance is near the weighted mean of the cells'. Those that a slot with `energy` times its
-/// disturbance could not tell apart are joined.
-CellDescription blend(const Estimator::Context& context, std::span<const Ingredient> ingredients,
-                      double energy);
+/// A cell whose paths have a covariance near the weighted mean of the cells', and which has them as its
+/// components. Paths that a slot with `energy` times its disturbance could not tell apart are joined.
+std::shared_ptr<const PreparedCell> blend(const std::shared_ptr<const Estimator::Context>& context,
+                                          std::span<const Ingredient> ingredients, double energy);
 
 }  // namespace ckmap

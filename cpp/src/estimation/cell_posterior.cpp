@@ -3,108 +3,125 @@
 #include <stdexcept>
 
 #include "estimation/blend.hpp"
-#include "estimation/scorer.hpp"
+#include "estimation/contenders.hpp"
 #include "estimation/search_tuning.hpp"
+#include "estimation/signature.hpp"
 #include "inference/tuning.hpp"
+#include "linalg/values.hpp"
 
 namespace ckmap {
 namespace {
 
-struct Contender {
-  bool has_place() const { return std::isfinite(candidate->x_m) && std::isfinite(candidate->y_m); }
+using SharedContext = std::shared_ptr<const Estimator::Context>;
 
-  const Candidate* candidate;
-  double evidence;
-  double later_s = 0;  // the port's timing offset against it
-  double weight = 0;
-  double fix_holds = 0;  // the chance of that, if the user is here
-};
-
-// The fix's prior is a Gaussian over a floor. Cells without a place lie on the floor.
-void weigh(std::span<Contender> contenders, const Fix& fix, double cell_size) {
-  const double best = std::ranges::max(contenders, {}, &Contender::evidence).evidence;
-  const double temperature = tuning::kTemperature + tuning::kTemperedShare * std::max(best, 0.0);
-  const double width = std::hypot(fix.error_m, tuning::kCellReach * cell_size),
-               floor = std::exp(-tuning::kWrongFix);
-  double total = 0;
-  for (Contender& entry : contenders) {
-    const double widths = std::hypot(entry.candidate->x_m - fix.x_m, entry.candidate->y_m - fix.y_m) / width;
-    const double near = fix.known() && entry.has_place() ? std::exp(-widths * widths / 2) : 0;
-    entry.fix_holds = near / (near + floor);
-    total += entry.weight = std::exp((entry.evidence - best) / temperature) * (near + floor);
-  }
-  for (Contender& entry : contenders) entry.weight /= total;
-}
-
-// Around each cell the user is Gaussian, and a fix that holds narrows that. Returns the mixture's moments.
-Fix locate(std::span<const Contender> placed, const Fix& fix, double cell_size) {
-  const std::complex<double> anchor(placed[0].candidate->x_m, placed[0].candidate->y_m);
-  std::complex<double> mean = 0;
-  double squares = 0;
-  const auto add = [&](double weight, std::complex<double> centre, double variance) {
-    mean += weight * centre;
-    squares += weight * (std::norm(centre) / 2 + variance);
-  };
-  for (const Contender& entry : placed) {
-    const auto centre = std::complex(entry.candidate->x_m, entry.candidate->y_m) - anchor;
-    const int slots = std::max(entry.candidate->cell->slots, 1);
-    const double scatter = (1.0 / 12 + tuning::kSparseScatter / slots) * cell_size * cell_size;
-    const double pull = scatter / (scatter + fix.error_m * fix.error_m);
-    add(entry.weight * (1 - entry.fix_holds), centre, scatter);
-    if (entry.fix_holds > 0)
-      add(entry.weight * entry.fix_holds, centre + pull * (std::complex(fix.x_m, fix.y_m) - anchor - centre),
-          (1 - pull) * scatter);
-  }
-  return {(anchor + mean).real(), (anchor + mean).imag(),
-          std::sqrt(std::max(squares - std::norm(mean) / 2, 0.0))};
-}
-
-std::shared_ptr<const PreparedCell> as_one_cell(const std::shared_ptr<const Estimator::Context>& context,
-                                                std::span<const Contender> contenders) {
-  const Contender likeliest = std::ranges::max(contenders, {}, &Contender::weight);
-  std::vector<Ingredient> ingredients;
-  double total = 0;
-  for (const Contender& entry : contenders) {
-    if (entry.weight < tuning::kLeastWeight * likeliest.weight) continue;
-    ingredients.push_back({entry.candidate->cell.get(), entry.weight, entry.later_s - likeliest.later_s});
-    total += entry.weight;
-  }
-  if (ingredients.size() == 1) return likeliest.candidate->cell;
-  for (Ingredient& ingredient : ingredients) ingredient.weight /= total;
-  return std::make_shared<PreparedCell>(context, blend(*context, ingredients, likeliest.evidence));
-}
-
-}  // namespace
-
-CellPosterior weigh_cells(const std::shared_ptr<const Estimator::Context>& context,
-                          const Observation& observation, const PortView& port,
-                          std::span<const Candidate> candidates, const Fix& fix, double cell_size_m) {
-  const Scorer scorer(observation, port);
-  std::vector<Contender> contenders;
+double best_evidence(std::span<const Contender> contenders) {
   double best = 0;
-  for (const Candidate& candidate : candidates) {
+  for (const Contender& entry : contenders) best = std::max(best, entry.evidence);
+  return best;
+}
+
+void score_all(const Estimator::Context& context, const Scorer& scorer, float power,
+               std::span<Contender> contenders) {
+  for (Contender& entry : contenders) {
+    const auto [evidence, offset] = scorer(*entry.candidate.cell->paths, power, context.settings.synchronize);
+    entry.evidence = evidence;
+    entry.later_s = offset * context.band.seconds_per_radian;
+  }
+}
+
+// Adds those that have paths, and returns them.
+std::span<Contender> enlist(const SharedContext& context, std::vector<Candidate> candidates,
+                            std::vector<Contender>& contenders) {
+  const std::size_t known = contenders.size();
+  contenders.reserve(known + candidates.size());
+  for (Candidate& candidate : candidates) {
     if (!candidate.cell || candidate.cell->context != context)
       throw std::invalid_argument("cell: expected one that this estimator prepared");
-    if (!candidate.cell->paths) continue;
-    const auto [evidence, offset] = scorer(*candidate.cell->paths, context->settings.synchronize);
-    if (!(evidence > 0)) continue;
-    contenders.push_back({&candidate, evidence, offset * context->band.seconds_per_radian});
-    best = std::max(best, evidence);
+    if (candidate.cell->paths) contenders.push_back({std::move(candidate)});
   }
-  if (contenders.empty()) return {};
-  weigh(contenders, fix, cell_size_m);
-  CellPosterior posterior{as_one_cell(context, contenders), fix, best};
+  return std::span(contenders).subspan(known);
+}
 
-  // A cluster may describe the port best. It is placed by the cells that do nearly as well, if there are any.
-  std::erase_if(contenders, [](const Contender& entry) { return !entry.has_place(); });
-  const auto rivals = [&](const Contender& entry) { return entry.evidence > (1 - tuning::kMismatch) * best; };
-  if (std::ranges::none_of(contenders, rivals)) return posterior;
-  weigh(contenders, fix, cell_size_m);
+// The area that a slot cannot tell apart is inverse to its evidence. A first list that has missed the port
+// shows little evidence too.
+int cells_worth_weighing(std::span<const Contender> first) {
+  double paths = 1;
+  for (const Contender& entry : first) paths += entry.candidate.cell->paths->columns();
+  const double affordable = tuning::kMostPathsWeighed * tuning::kFirstList / paths;
+  const double wanted = tuning::kEvidenceForOneCell / std::max(best_evidence(first), 1.0);
+  return static_cast<int>(std::min(wanted, std::max(affordable, 2.0 * tuning::kFirstList)));
+}
+
+// The likeliest few, in that order, with weights that add up to one.
+std::vector<Ingredient> ingredients_of(std::span<Contender> contenders) {
+  const auto few = contenders.first(std::min<std::size_t>(contenders.size(), tuning::kMostIngredients));
+  std::ranges::partial_sort(contenders, few.end(), std::greater(), &Contender::weight);
+  std::vector<Ingredient> ingredients;
+  double total = 0;
+  for (const Contender& entry : few) {
+    if (entry.weight < tuning::kLeastWeight * few[0].weight) break;
+    ingredients.push_back({entry.candidate.cell.get(), entry.weight, entry.later_s - few[0].later_s});
+    total += entry.weight;
+  }
+  for (Ingredient& ingredient : ingredients) ingredient.weight /= total;
+  return ingredients;
+}
+
+// A cluster may describe the port best. It is placed by the cells that do nearly as well, if there are any.
+void place(std::vector<Contender> contenders, const Fix& fix, double cell_size_m, CellPosterior& posterior) {
+  const double best = best_evidence(contenders);
+  if (std::erase_if(contenders, [](const Contender& entry) { return !entry.has_place(); })) {
+    if (!(best_evidence(contenders) > (1 - tuning::kMismatch) * best)) return;
+    weigh(contenders, fix, cell_size_m);
+  }
   double fix_holds = 0;
   for (const Contender& entry : contenders) fix_holds += entry.weight * entry.fix_holds;
   posterior.beside_fix = fix_holds > 0.5;
   posterior.overrules_fix = fix.known() && !posterior.beside_fix;
   if (!posterior.beside_fix || fix.error_m > 0) posterior.position = locate(contenders, fix, cell_size_m);
+}
+
+}  // namespace
+
+std::optional<CellPosterior> weigh_cells(const SharedContext& context, const Observation& observation,
+                                         const PortCells& cells, int port, const PortView& view,
+                                         Reach reach) {
+  const Fix& fix = cells.fixes[port];
+  const std::vector<float> signature =
+      reach == Reach::anywhere ? signature_of(cells.layout, observation, view) : std::vector<float>();
+  const Scorer scorer(observation, view);
+  std::vector<Contender> contenders;
+  const auto consider = [&](int first, int end) {
+    score_all(*context, scorer, view.power,
+              enlist(context, cells.candidates(port, signature, first, end), contenders));
+  };
+  consider(0, tuning::kFirstList);
+  if (const int count = cells_worth_weighing(contenders);
+      reach == Reach::anywhere && count > tuning::kFirstList)
+    consider(tuning::kFirstList, count);
+  if (contenders.empty()) return {};
+
+  // The power that a faint port shows is the disturbance's. It may be that of the map, in a fade.
+  CellPosterior posterior{nullptr, Matrix(), fix, best_evidence(contenders) < 2 * tuning::kDecisive};
+  float power = view.power;
+  if (posterior.faint) {
+    double surveyed = 0;
+    for (const Contender& entry : contenders)
+      surveyed += entry.candidate.cell->power / std::ssize(contenders);
+    const double faded = tuning::kFade * surveyed / std::pow(observation.channel_unit(port), 2);
+    power = static_cast<float>(std::clamp(faded, 1e-10 * observation.power, 1e6 * observation.power));
+    score_all(*context, scorer, power, contenders);
+  }
+  const double site = weigh(contenders, fix, cells.cell_size_m);
+  if (!(site > -tuning::kDecisive / 2)) return {};
+
+  const std::vector<Ingredient> ingredients = ingredients_of(contenders);
+  posterior.cell = ingredients.size() == 1
+                       ? contenders[0].candidate.cell
+                       : blend(context, ingredients, std::max(contenders[0].evidence, 2 * tuning::kDecisive));
+  if (is_alone(observation) && observation.times.size() == 1 && !context->settings.synchronize)
+    posterior.start = scorer.estimate(*ingredients[0].cell->paths, power);
+  place(std::move(contenders), fix, cells.cell_size_m, posterior);
   return posterior;
 }
 

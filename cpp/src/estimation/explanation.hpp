@@ -6,14 +6,21 @@
 
 namespace ckmap {
 
+enum class Standing {
+  reported,  // the cell of its exact fix, perhaps with those around it, or none
+  proposed,  // other cells, before their fit or if it refutes them
+  guessed,   // cells that the slot neither supports nor refutes
+  settled,   // it has displaced another choice, and stays
+};
+
 struct PortChoice {
   const PreparedCell* cell = nullptr;
   std::shared_ptr<const PreparedCell> owner = {};  // of a cell that the caller did not report
   bool synchronize = false;
   std::uint8_t flags = 0;
   Fix position = {};
-  bool settled = false;  // it has displaced another choice, and stays
-  bool guessed = false;  // cells that the slot neither supports nor refutes
+  Standing standing = Standing::reported;
+  Matrix start = {};  // a rough estimate of its channel, if there is one
 };
 
 struct Explanation {
@@ -29,6 +36,10 @@ struct Explanation {
   SlotFit fit;
   double inflation = 1;
 };
+
+/// Fits the slot with these choices. `priors` gives the interferers'.
+Explanation explained(const Observation& observation, std::vector<PortChoice> choices,
+                      std::vector<PortPrior> priors);
 
 /// Something must have been received. An interferer that it discovers is added to the observation.
 Explanation explain(const std::shared_ptr<const Estimator::Context>& context, Observation& observation,

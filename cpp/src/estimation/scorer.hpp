@@ -1,8 +1,9 @@
-// The log-evidence of many cells for one port. It is that of `solve` under a wideband disturbance, with all
-// that the cells share computed once.
+// The log-evidence of many cells for one port. It is that of `solve` under a wideband disturbance, but the
+// band is summed over once for all cells, so a cell's cost does not grow with it.
 #pragma once
 
 #include "estimation/port_view.hpp"
+#include "fitting/delay_table.hpp"
 
 namespace ckmap {
 
@@ -11,21 +12,41 @@ struct Score {
   double offset = 0;  // the port's timing against the paths, in radians per subcarrier, if it was searched
 };
 
-/// It borrows the observation and the view. The port's modes are taken as orthogonal.
+/// The sum over the band of weight * exp(1j position lag), by cubic interpolation in a fine table.
+class LagTable {
+ public:
+  LagTable(const Axis& band, std::span<const float> weights);
+  /// `lag` is a frequency along the band's Axis.
+  Complex operator()(double lag) const;
+
+ private:
+  Matrix values_;  // [bin, fraction of a bin]
+};
+
+/// It borrows the observation and the view. The port's modes are taken as orthogonal. `power` is that which
+/// the port's channel is expected to have.
 class Scorer {
  public:
   Scorer(const Observation& observation, const PortView& port);
 
-  Score operator()(const PathSet& paths, bool synchronize) const;
+  Score operator()(const PathSet& paths, float power, bool synchronize) const;
+  /// The first mode's channel [row of the band, antenna], if the paths are the port's.
+  Matrix estimate(const PathSet& paths, float power) const;
 
  private:
   struct Mode {
-    Matrix white;                // [row of the band, antenna], matched to the pilots
-    std::vector<float> weights;  // per row
+    fitting::DelayTable sums;  // of the whitened signal, matched to the pilots
+    LagTable overlaps;
   };
+  /// The G and c of `solve`.
+  struct Statistics {
+    Matrix gram, correlation;
+  };
+  Statistics statistics_of(const PathSet& paths, const Matrix& white_steering_rows, const Mode& mode) const;
 
   const Observation& observation_;
   const PortView& port_;
+  Matrix whitener_;  // of rows
   std::vector<Mode> modes_;
 };
 

@@ -97,6 +97,43 @@ Matrix orthogonal_beams(const SignatureLayout& layout) {
   return for_each_polarization(steering, array.polarizations);
 }
 
+// The signature of what stands out behind `filters` [antenna, beam], which pass so much of the disturbance.
+std::vector<float> seen_through(const SignatureLayout& layout, const Observation& observation,
+                                const PortView& port, const Matrix& filters, std::span<const float> passed) {
+  const Band& band = *observation.band;
+  const std::vector<float> precisions = port.wideband.precisions();
+  Profile profile(layout);
+  Matrix spectrum;
+  std::vector<float> beams(layout.array().panel_size());
+  for (const Pilots& pilots : port.modes) {
+    const std::vector<Complex> energies = pilot_products(observation, pilots, pilots, precisions);
+    const float sent = std::accumulate(energies.begin(), energies.end(), Complex()).real();
+    std::vector<float> noises(passed.begin(), passed.end());
+    for (float& noise : noises) noise *= sent;
+    const Matrix unit_filters =
+        evaluated(transposed(with_scaled_rows(inverse_roots_of(noises), evaluated(transposed(filters)))));
+    band.axis.analyze(matched(observation, weighted(pilots, precisions), port.signal) * unit_filters,
+                      spectrum);
+
+    const DelayBins bins(observation, pilots);
+    for (int bin = bins.first; bin < bins.end; ++bin) {
+      const int row = band.axis.wrap_bin(bin);
+      const double lobes = bin * bins.step * band.seconds_per_radian / layout.delay_step_s();
+      const bool is_near = lobes > -0.25 * layout.delays() && lobes < 0.75 * layout.delays();
+      const float threshold = is_near ? tuning::kNearPeak : tuning::kFarPeak;
+      const auto excess = [&](int b) { return std::norm(spectrum(row, b)) - threshold; };
+      int outstanding = 0;
+      for (int b = 0; b < spectrum.cols(); ++b) outstanding += excess(b) > 0;
+      if (!outstanding) continue;
+      std::ranges::fill(beams, 0);
+      for (int first = 0; first < spectrum.cols(); first += static_cast<int>(beams.size()))
+        for (int b = 0; b < std::ssize(beams); ++b) beams[b] += std::max(excess(first + b), 0.0f);
+      profile.add(bin * bins.step * band.seconds_per_radian, 1, beams);
+    }
+  }
+  return std::move(profile).signature();
+}
+
 }  // namespace
 
 SignatureLayout::SignatureLayout(const ArrayShape& array, double bandwidth_hz, bool timing_offsets)
@@ -129,35 +166,20 @@ std::vector<float> signature_of(const SignatureLayout& layout, const Observation
   const ArrayShape& array = layout.array();
   if (array.antennas() != observation.antennas())
     throw std::invalid_argument("layout: expected one for the estimator's array");
-  const Band& band = *observation.band;
-  const Matrix& whitener = port.wideband.shape.matrix();
-  const Matrix white_beams = lower_product(whitener, orthogonal_beams(layout));
-  const std::vector<float> gains = energies_by_column(white_beams);
-  const std::vector<float> precisions = port.wideband.precisions();
-  const Matrix filters = transposed(whitener) * evaluated(conjugated(white_beams));
-
-  Profile profile(layout);
-  Matrix spectrum;
-  std::vector<float> beams(array.panel_size());
-  for (const Pilots& pilots : port.modes) {
-    const std::vector<Complex> energies = pilot_products(observation, pilots, pilots, precisions);
-    const float sent = std::accumulate(energies.begin(), energies.end(), Complex()).real();
-    band.axis.analyze(matched(observation, weighted(pilots, precisions), port.signal) * filters, spectrum);
-
-    const DelayBins bins(observation, pilots);
-    for (int bin = bins.first; bin < bins.end; ++bin) {
-      const int row = band.axis.wrap_bin(bin);
-      std::ranges::fill(beams, 0);
-      bool any = false;
-      for (int b = 0; b < spectrum.cols(); ++b) {
-        const float noise = sent * gains[b];
-        const float excess = std::norm(spectrum(row, b)) - static_cast<float>(tuning::kDecisive) * noise;
-        if (excess > 0) beams[b % beams.size()] += excess / noise, any = true;
-      }
-      if (any) profile.add(bin * bins.step * band.seconds_per_radian, 1, beams);
-    }
-  }
-  return std::move(profile).signature();
+  const Matrix beams = orthogonal_beams(layout);
+  const Whitener& shape = port.wideband.shape;
+  const Matrix white_beams = lower_product(shape.matrix(), beams);
+  // Nulling an interferer also hides a user in its direction, whom the plain beams still show.
+  std::vector<float> both = seen_through(layout, observation, port, evaluated(conjugated(beams)),
+                                         energies_by_column(shape.factor() * beams));
+  const std::vector<float> nulled =
+      seen_through(layout, observation, port, transposed(shape.matrix()) * evaluated(conjugated(white_beams)),
+                   energies_by_column(white_beams));
+  add_entries(nulled, both);
+  const float length = std::sqrt(std::inner_product(both.begin(), both.end(), both.begin(), 0.0f));
+  if (length > 0)
+    for (float& entry : both) entry /= length;
+  return both;
 }
 
 }  // namespace ckmap

@@ -6,8 +6,9 @@
 
 namespace ckmap {
 
-/// From the delays and beams that stand out from the disturbance, each by its power over that. A beam that an
-/// interferer covers says little, and counts for little.
+/// From the delays and beams that stand out from the disturbance, each by its power over that. It is the sum
+/// of two views: beams that null the interference show weak paths beside it, and plain beams a strong one in
+/// it.
 std::vector<float> signature_of(const SignatureLayout& layout, const Observation& observation,
                                 const PortView& port);
 

@@ -1,7 +1,9 @@
 #include "fitting/delay_table.hpp"
 
+#include <array>
 #include <cmath>
 
+#include "linalg/lanes.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -13,29 +15,45 @@ constexpr int kKernelReach = 8;
 
 }  // namespace
 
-DelayTable::DelayTable(const Axis& band, const DelaySubspace& window, std::span<const double> factors) {
+DelayTable::DelayTable(const Axis& band, const DelaySubspace& window, std::span<const double> factors)
+    : DelayTable(band, with_scaled_rows(std::vector<float>(factors.begin(), factors.end()),
+                                        evaluated(transposed(window.basis())))) {}
+
+DelayTable::DelayTable(const Axis& band, Matrix samples) {
   std::vector<float> deconvolved;
   for (int n = 0; n < band.size(); ++n) {
     const double turn = band.grid_frequency(1) * band.positions()[n];
     const double kernel = std::sqrt(kTwoPi * kKernelVariance) * std::exp(-kKernelVariance * turn * turn / 2);
-    deconvolved.push_back(static_cast<float>(factors[n] / kernel));
+    deconvolved.push_back(static_cast<float>(1 / kernel));
   }
-  band.analyze(with_scaled_rows(deconvolved, evaluated(transposed(window.basis()))), values_);
+  band.analyze(with_scaled_rows(deconvolved, std::move(samples)), values_);
   conjugate(values_);
 }
 
 Matrix DelayTable::rows(std::span<const PathPoint> paths, double offset) const {
   const int bins = values_.rows();
   Matrix result(static_cast<int>(paths.size()), values_.cols());
+  static const double narrowing = std::exp(-1 / kKernelVariance);
   for (int l = 0; l < result.rows(); ++l) {
-    const double place = std::remainder(paths[l].delay + offset, kTwoPi) / kTwoPi * bins;
-    const int below = static_cast<int>(std::floor(place));
-    for (int bin = below - kKernelReach + 1; bin <= below + kKernelReach; ++bin) {
-      const float weight =
-          std::exp(static_cast<float>(-(place - bin) * (place - bin) / (2 * kKernelVariance)));
-      const float* __restrict in = values_.real((bin % bins + bins) % bins);
-      float* __restrict out = result.real(l);
-      for (int i = 0; i < result.row_stride(); ++i) out[i] += weight * in[i];
+    const double turns = (paths[l].delay + offset) * (1 / kTwoPi), place = (turns - std::floor(turns)) * bins;
+    const int first = static_cast<int>(place) - kKernelReach + 1;
+    // The ratio of a Gaussian's successive values falls by a constant factor.
+    double weight = std::exp(-(place - first) * (place - first) / (2 * kKernelVariance));
+    double ratio = std::exp((place - first - 0.5) / kKernelVariance);
+    std::array<float, 2 * kKernelReach> weights;
+    std::array<const float*, 2 * kKernelReach> sources;
+    for (int k = 0, bin = (first % bins + bins) % bins; k < 2 * kKernelReach; ++k) {
+      weights[k] = static_cast<float>(weight), sources[k] = values_.real(bin);
+      weight *= ratio, ratio *= narrowing;
+      if (++bin == bins) bin = 0;
+    }
+    for (int i = 0; i < result.row_stride(); i += 2 * simd::kLanes) {
+      simd::Lanes sum;
+      for (int k = 0; k < 2 * kKernelReach; ++k)
+        sum = sum + simd::Lanes{simd::load(sources[k] + i), simd::load(sources[k] + i + simd::kLanes)} *
+                        simd::splat(weights[k]);
+      simd::store(result.real(l) + i, sum.re);
+      simd::store(result.real(l) + i + simd::kLanes, sum.im);
     }
   }
   return result;

@@ -11,6 +11,9 @@ class DelayTable {
  public:
   /// Tabulates the steering vectors times `factors`, one for each place on the band.
   DelayTable(const Axis& band, const DelaySubspace& window, std::span<const double> factors);
+  /// The same for any columns [place on the band, direction]. A path's row is then samples^H times its
+  /// steering vector.
+  DelayTable(const Axis& band, Matrix samples);
 
   /// [path, direction], with every path `offset` later.
   Matrix rows(std::span<const PathPoint> paths, double offset) const;

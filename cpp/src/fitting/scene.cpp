@@ -100,10 +100,13 @@ std::vector<Panel> make_panels(Scene& scene) {
     }
   }
   for (int p = 0; p < scene.array.polarizations; ++p) mark_deaf_elements(scene, p, panels);
-  for (Panel& panel : panels)
-    if (const Coverage& coverage = scene.coverages[panel.coverage]; coverage.has_room())
-      panel.outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
+  for (Panel& panel : panels) measure_outside(scene, panel);
   return panels;
+}
+
+void measure_outside(const Scene& scene, Panel& panel) {
+  if (const Coverage& coverage = scene.coverages[panel.coverage]; coverage.has_room())
+    panel.outside.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor, panel.dead);
 }
 
 }  // namespace ckmap::fitting

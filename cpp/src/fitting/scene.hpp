@@ -57,5 +57,7 @@ struct Scene {
 
 /// The sightings' panels, slot by slot, without whiteners. Their coverages are added to the scene.
 std::vector<Panel> make_panels(Scene& scene);
+/// Sets `outside`, for the elements that are not `dead`.
+void measure_outside(const Scene& scene, Panel& panel);
 
 }  // namespace ckmap::fitting

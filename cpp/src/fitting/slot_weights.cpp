@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "fitting/tuning.hpp"
+#include "linalg/rows.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -93,6 +94,28 @@ void reweight(const Scene& scene, std::span<Panel> panels, const PathSet& paths)
     lacks_room(scene, panel) ? whiten_by_residual(scene, panel, users_share, paths.size())
                              : whiten_by_outside(scene, panel);
   }
+}
+
+std::vector<bool> dead_antennas(const Scene& scene, std::span<const Panel> panels) {
+  const int size = scene.array.panel_size();
+  std::vector<bool> dead(scene.array.antennas());
+  std::vector<std::complex<double>> overlaps(dead.size());
+  std::vector<double> chances(dead.size());
+  for (const Panel& panel : panels) {
+    for (int m = 0; m < size; ++m) {
+      const int antenna = panel.polarization * size + m;
+      if (scene.survey.sightings[panel.sighting].dead[antenna]) dead[antenna] = true;
+      if (!panel.dead[m]) continue;
+      const Matrix own = rows_of(panel.snapshots[0], m, 1), predicted = own - rows_of(panel.residual, m, 1);
+      const double noise = energy(own) / own.cols();
+      if (!(noise > 0)) continue;
+      overlaps[antenna] += std::complex<double>(row_dot(predicted, 0, own, 0)) / noise;
+      chances[antenna] += energy(predicted) / noise;
+    }
+  }
+  for (std::size_t antenna = 0; antenna < dead.size(); ++antenna)
+    if (std::norm(overlaps[antenna]) < kConvincing * chances[antenna]) dead[antenna] = true;
+  return dead;
 }
 
 double noise_variance_of(const Scene& scene, const Panel& panel) {

@@ -119,24 +119,26 @@ class ClosestFit {
 
 // A residual is rough while it holds some of the ports themselves, which a block would take for interference.
 // The passes then use one covariance for the band.
-SlotFit settle(const Observation& observation, std::span<const PortPrior> priors) {
+SlotFit settle(const Observation& observation, std::span<const PortPrior> priors,
+               std::optional<Residual> start) {
   std::vector<Hypothesis> hypotheses;
   for (std::size_t p = 0; p < priors.size(); ++p)
     hypotheses.push_back(first_hypothesis(observation, observation.pilots[p], priors[p]));
-  std::optional<Residual> beside = residual_beside(observation, priors);
+  const bool started = start.has_value();
+  if (!started) start = residual_beside(observation, priors);
   SlotFit fit{std::vector<PortFit>(priors.size()),
-              beside ? std::move(*beside) : residual_of_white_fit(observation, priors, hypotheses),
+              start ? std::move(*start) : residual_of_white_fit(observation, priors, hypotheses),
               {},
               {}};
   std::vector<bool> dead = observation.dead;
   ClosestFit closest;
   Detail detail = Detail::coarse;
-  bool rough = !beside;
+  bool rough = !start;
 
   for (int pass = 0; pass < tuning::kMostPasses; ++pass) {
     // The residual beside the delays is smeared along the band, which strong interferers and spurs do not
     // forgive.
-    const bool smeared = beside && pass == 0;
+    const bool smeared = start && !started && pass == 0;
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
     rough |= smeared && interference_is_strong(fit.wideband);
     fit.disturbance = rough ? fit.wideband
@@ -156,6 +158,9 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     const double step = smeared ? 0 : energy(std::move(before) - fit.residual.signal);
     const bool close = smeared ? error < tuning::kGoodEnough * signal : step < tuning::kSettled * error;
     if (close && !rough && !upset && !revision.matters) break;
+    // A step far below the noise cannot have misled the disturbance.
+    const double noise = 1.0 * fit.wideband.shape.noise() * observation.elements() * observation.antennas();
+    if (started && step < tuning::kFaint * noise && !revision.jumped && !revision.matters) break;
     if ((diffuse || revision.jumped) && closest.restore_or_note(fit, revision.jumped)) break;
     // A first step from white noise is large even if it goes all the way, which a diffuse part's never does.
     rough = upset || (rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal)));
@@ -165,8 +170,9 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
 
 }  // namespace
 
-SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors) {
-  SlotFit fit = settle(observation, priors);
+SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors,
+                 std::optional<Residual> start) {
+  SlotFit fit = settle(observation, priors, std::move(start));
   hedge_with_wideband(observation, priors, fit);
   for (std::size_t p = 0; p < priors.size(); ++p)
     fit.ports[p].unmodelled = unmodelled_power(observation, priors[p], fit.ports[p], fit.wideband.shape);

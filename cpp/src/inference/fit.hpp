@@ -15,8 +15,10 @@ struct SlotFit {
   Disturbance wideband;
 };
 
-/// `priors` has one entry for each of the observation's pilots. Something must have been received.
-SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors);
+/// `priors` has one entry for each of the observation's pilots. Something must have been received. A `start`
+/// is what a good estimate of all ports leaves, and saves most passes.
+SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors,
+                 std::optional<Residual> start = {});
 
 /// How much more disturbance reaches the paths than its estimate says. That estimate comes from the same
 /// slot, and flatters itself.

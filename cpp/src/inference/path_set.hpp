@@ -41,6 +41,7 @@ struct PathSet {
   Matrix steering, steering_rows;  // [antenna, column] and its transpose
   Matrix gram;                     // gains^H gram gains is the mean power of their channel
   std::optional<Parking> parking;
+  std::vector<std::vector<float>> components;  // each path's share in each cell, if it joins several
 };
 
 /// Copies of a panel's matrix along the diagonal, one for each polarization.

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "inference/gram.hpp"
+#include "inference/mixture.hpp"
 #include "inference/parking.hpp"
 #include "inference/tuning.hpp"
 #include "linalg/values.hpp"
@@ -184,6 +185,12 @@ void add_errors(const Problem& problem, const Coupling& coupling, std::vector<So
   }
 }
 
+void tell_cells_apart(const Source& source, const Measurement& measured, SourcePosterior& own) {
+  if (source.paths->components.empty()) return;
+  MixedGains mixed = mix_components(*source.paths, source.power, own.gram, measured.correlation);
+  own.gains = std::move(mixed.means), own.error_variance = mixed.error_variance;
+}
+
 }  // namespace
 
 Posterior solve(const Observation& observation, const Matrix& signal, std::span<const Source> prior,
@@ -211,7 +218,10 @@ Posterior solve(const Observation& observation, const Matrix& signal, std::span<
     Coupling& coupling = posterior.couplings[c];
     if (std::ranges::any_of(coupling.sources, [&](int s) { return posterior.sources[s].fading < 1; }))
       solve_gains(problem, measured[c], coupling, posterior.sources);
-    if (with_errors) add_errors(problem, coupling, posterior.sources);
+    if (!with_errors) continue;
+    add_errors(problem, coupling, posterior.sources);
+    if (coupling.sources.size() == 1)
+      tell_cells_apart(prior[coupling.sources[0]], measured[c], posterior.sources[coupling.sources[0]]);
   }
   for (const SourcePosterior& source : posterior.sources) posterior.log_evidence += source.evidence;
   return posterior;

@@ -63,6 +63,12 @@ inline constexpr float kCoherent = 0.8f;
 /// Channels have tails: an echo is as likely one step before the known delays as this many steps after them.
 inline constexpr double kLateOverEarly = 3;
 
+// Several cells as one prior.
+
+/// No cell's paths are exact: each borrows this share of the others', and its log-evidence is divided so.
+inline constexpr float kBorrowedShare = 0.05f;
+inline constexpr double kComponentTemperature = 4;
+
 // Parked users.
 
 /// Two slots of unequal strength would pass for one pattern.

@@ -18,7 +18,7 @@ from ckmap.model.grid import CLUSTER_ROW
 from ckmap.model.kmeans import Vectors, by_label, kmeans, nearest
 from ckmap.model.map_data import next_cluster, table_of
 
-_CLUSTER_VISITS = 10  # on average: enough to prove the paths, and few enough to share them
+_CLUSTER_VISITS = 5  # on average: more blur their paths, and fewer leave the weak ones unproven
 _LARGEST_CLUSTER = 64  # which bounds the memory of building one
 _HELD_VISITS = 4096  # whose signatures are in memory at once
 _SAME_PLACE = 0.5**0.5  # the likeness of two signatures that have half of their power in common

@@ -81,7 +81,7 @@ def estimate_batch(
             fixes,
             places.cell_size,
             places.layout,
-            lambda port, signature: places.candidates(carrier, fixes[port], signature),
+            places.short_lists(carrier, fixes),
             as_grid,
             target,
             variances[piece],

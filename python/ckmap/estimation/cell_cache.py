@@ -1,6 +1,8 @@
 """What depends only on the map and the subcarriers, computed once and kept within a memory bound."""
 
+import math
 from collections import OrderedDict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,7 +12,10 @@ from ckmap.kernels.signatures import Signatures
 from ckmap.model import MapData, limits
 from ckmap.model.aliases import touches_aliases
 from ckmap.model.checks import IntArray
+from ckmap.model.grid import CLUSTER_ROW
 from ckmap.model.map_data import table_of
+
+Candidate = tuple[core.PreparedCell, float, float]  # with its centre, which is NaN for a cluster
 
 _MEMORY_BOUND = 256 * 2**20  # bytes: about 2,500 cells of the paper's size
 _FEWEST_CELLS = 4
@@ -43,7 +48,7 @@ class CellCache:
         )
         self._index: SignatureIndex | None = None
         self._map = channel_map
-        self._cells: OrderedDict[tuple[Carrier, int], core.PreparedCell] = OrderedDict()
+        self._cells: OrderedDict[tuple[Carrier, int], Candidate] = OrderedDict()
         self._largest = 1
 
     def __len__(self) -> int:
@@ -57,12 +62,23 @@ class CellCache:
 
     def get(self, carrier: Carrier, row: int) -> core.PreparedCell:
         """Return the cell in a row of the map, as the carrier's kernel takes it."""
-        key = carrier, row
-        try:
-            self._cells.move_to_end(key)
-            return self._cells[key]
-        except KeyError:
-            stored = self._map.cell(row)
+        return self.candidates(carrier, (row,))[0][0]
+
+    def candidates(self, carrier: Carrier, rows: Iterable[int]) -> list[Candidate]:
+        """Return the same for several rows, each with its centre."""
+        cells, found = self._cells, []
+        for row in rows:
+            key = carrier, row
+            try:
+                cells.move_to_end(key)
+                candidate = cells[key]
+            except KeyError:
+                candidate = None
+            found.append(candidate or self._prepare(carrier, row))
+        return found
+
+    def _prepare(self, carrier: Carrier, row: int) -> Candidate:
+        stored = self._map.cell(row)
         paths = stored.paths
         self.found_aliases |= touches_aliases(paths, carrier.pilots, self._map.subcarrier_spacing)
         cell = carrier.kernel.prepare(
@@ -73,9 +89,11 @@ class CellCache:
             min(stored.num_slots, limits.MAX_SLOTS),
             None if stored.memory is None else stored.memory.described(paths),
         )
-        self._cells[key] = cell
+        ix, iy = self._map.cell_indices[row].tolist()
+        size = math.nan if iy == CLUSTER_ROW else self._map.cell_size
+        self._cells[carrier, row] = candidate = cell, (ix + 0.5) * size, (iy + 0.5) * size
         self._largest = max(self._largest, cell.bytes)
         with suppress(KeyError):
             while len(self._cells) > max(_MEMORY_BOUND // self._largest, _FEWEST_CELLS):
                 self._cells.popitem(last=False)
-        return cell
+        return candidate

@@ -16,42 +16,53 @@ _LEVELS = 255  # a signature is stored in a byte for each entry
 
 
 class SignatureIndex:
-    """The cells in about sqrt(cells) groups. A search reads the groups' centres, then the nearest groups."""
+    """The cells in about sqrt(cells) groups. A search reads the groups' centres, then the nearest groups.
+
+    Most entries of a slot's signature are zero. The codes are [entry, cell], so that those are never read.
+    """
 
     def __init__(self, table: CellTable, signatures: Signatures) -> None:
-        self._codes = np.empty((len(table), signatures.size), np.uint8)
+        self._codes = np.empty((signatures.size, len(table)), np.uint8)
         for start, stop in table.blocks():
-            self._codes[start:stop] = np.rint(_LEVELS * signatures.of_cells(table, start, stop))
-        self._centres = self._find_centres()
-        labels = np.zeros(len(table), np.int64)
-        if len(self._centres) > 1:
+            self._codes[:, start:stop] = (
+                np.rint(_LEVELS * signatures.of_cells(table, start, stop)).astype(np.uint8).T
+            )
+        centres, labels = self._find_centres(), np.zeros(len(table), np.int64)
+        if len(centres) > 1:
             for start, stop in table.blocks():
-                labels[start:stop] = nearest(self._codes[start:stop].astype(np.float32), self._centres)
-        sizes = np.bincount(labels, minlength=len(self._centres))
-        self._groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1])
-        self._sizes = sizes
-        self._whole = self._codes.astype(np.float32) if len(table) <= _SCANNED else None
+                labels[start:stop] = nearest(self._codes[:, start:stop].T.astype(np.float32), centres)
+        self._centres = np.ascontiguousarray(centres.T)
+        self._sizes = np.bincount(labels, minlength=len(centres))
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        self._rows = np.argsort(labels, kind="stable")  # of the map, for each column of the codes
+        self._columns = np.argsort(self._rows)
+        for entry in self._codes:  # in place, since they may take gigabytes
+            entry[:] = entry[self._rows]
 
     def search(self, signature: Vectors, count: int) -> IntArray:
-        """Return the rows of about the `count` most alike of all cells."""
-        if self._whole is not None:
-            return _largest(self._whole @ signature, count)
-        order = np.argsort(-(self._centres @ signature))
-        enough = max(int(np.searchsorted(np.cumsum(self._sizes[order]), _SCANNED)), _FEWEST_GROUPS)
-        return self.best_of(np.concatenate([self._groups[g] for g in order[:enough]]), signature, count)
+        """Return the rows of about the `count` most alike of all cells, in that order."""
+        (entries,) = signature.nonzero()
+        weights = signature[entries]
+        if len(self._sizes) <= 1:
+            return _largest(weights @ self._codes[entries].astype(np.float32), count)
+        order = np.argsort(-(weights @ self._centres[entries]))
+        groups = order[: max(int(np.searchsorted(np.cumsum(self._sizes[order]), _SCANNED)), _FEWEST_GROUPS)]
+        spans = list(map(slice, self._starts[groups], self._starts[groups] + self._sizes[groups]))
+        codes = np.concatenate([self._codes[entries, span] for span in spans], axis=1, dtype=np.float32)
+        return np.concatenate([self._rows[span] for span in spans])[_largest(weights @ codes, count)]
 
     def best_of(self, rows: IntArray, signature: Vectors, count: int) -> IntArray:
-        """Return the `count` most alike of `rows`."""
-        if self._whole is not None:
-            return rows[_largest((self._whole @ signature)[rows], count)]
-        return rows[_largest(self._codes.take(rows, axis=0).astype(np.float32) @ signature, count)]
+        """Return the `count` most alike of `rows`, in that order."""
+        (entries,) = signature.nonzero()
+        codes = self._codes.take(entries[:, None] * len(self._rows) + self._columns[rows])
+        return rows[_largest(signature[entries] @ codes.astype(np.float32), count)]
 
     def _find_centres(self) -> Vectors:
-        cells = len(self._codes)
+        cells = self._codes.shape[1]
         groups = math.isqrt(cells) if cells > _SCANNED else 0
         chosen = np.random.default_rng(0).choice(cells, _SAMPLES_PER_GROUP * groups, replace=False)
-        return kmeans(self._codes[chosen].astype(np.float32) / np.float32(_LEVELS), groups)
+        return kmeans(self._codes.T[chosen].astype(np.float32) / np.float32(_LEVELS), groups)
 
 
 def _largest(values: Vectors, count: int) -> IntArray:
-    return np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
+    return np.argsort(-values)[:count]

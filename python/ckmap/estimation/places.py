@@ -2,23 +2,24 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ckmap.estimation.cell_cache import Carrier, CellCache
+from ckmap.estimation.cell_cache import Candidate, Carrier, CellCache
 from ckmap.kernels.loader import core
 from ckmap.model import InputError, MapData, checks, limits
-from ckmap.model.grid import CLUSTER_ROW, CellIndex, cell_indices_of
+from ckmap.model.checks import IntArray
+from ckmap.model.grid import CellIndex, cell_indices_of
 from ckmap.model.kmeans import Vectors
 from ckmap.model.map_data import table_of
 
 Fix = Sequence[float]  # x, y and their error, in metres
-Candidate = tuple[core.PreparedCell, float, float]  # with its centre
+ShortLists = Callable[[int, Vectors, int, int], list[Candidate]]
 
 _AROUND = [(dx, dy) for dx in range(-2, 3) for dy in range(-2, 3) if abs(dx * dy) < 4]
-_SHORT_LIST = 64
-_FAR_FROM_FIX = 12  # of those, in case the fix is wrong
+_LONGEST_LIST = 400
+_NEAR_PER_FAR = 3  # a list has cells far from the fix too, in case that is wrong
 _REACH = 3.5  # standard deviations of a fix
 _MOST_NEAR = 16_384  # a fix that leaves more cells open serves only to weigh those of the index
 
@@ -42,12 +43,18 @@ class Places:
             self._map.paths_at(checks.as_real_array(fix[:2], "positions"))  # raises
         return None if row < 0 else self._cells.get(carrier, row)
 
-    def candidates(self, carrier: Carrier, fix: Fix, signature: Vectors) -> list[Candidate]:
-        """Return the cells most like the signature or, if that is empty, those around the fix."""
-        rows = self._most_alike(fix, signature) if len(signature) else self._around(fix)
-        indices = self._map.cell_indices[rows]
-        centres = np.where(indices[:, 1:] == CLUSTER_ROW, np.nan, (indices + 0.5) * self.cell_size).tolist()
-        return [(self._cells.get(carrier, row), x, y) for row, (x, y) in zip(rows, centres, strict=True)]
+    def short_lists(self, carrier: Carrier, fixes: Sequence[Fix]) -> ShortLists:
+        """Return what one thread's kernel calls to get candidates for the ports with these fixes."""
+        ranked: list[int] = []
+
+        def candidates(port: int, signature: Vectors, first: int, end: int) -> list[Candidate]:
+            if not len(signature):
+                return self._cells.candidates(carrier, self._around(fixes[port]))
+            if first == 0:
+                ranked[:] = self._most_alike(fixes[port], signature).tolist()
+            return self._cells.candidates(carrier, ranked[first:end])
+
+        return candidates
 
     def _around(self, fix: Fix) -> list[int]:
         if (index := self._index_of(fix)) is None:
@@ -55,16 +62,20 @@ class Places:
         rows = (self._map.row_of((index[0] + dx, index[1] + dy)) for dx, dy in _AROUND)
         return [row for row in rows if row >= 0]
 
-    def _most_alike(self, fix: Fix, signature: Vectors) -> list[int]:
+    def _most_alike(self, fix: Fix, signature: Vectors) -> IntArray:
         with self._indexing:
             index = self._cells.index()
-        near: list[int] = []
-        if self._index_of(fix) is not None:
-            reach = _REACH * math.hypot(fix[2], self.cell_size)
-            rows = table_of(self._map).lookup.rows_within(fix[0], fix[1], reach, self.cell_size)
-            if len(rows) <= _MOST_NEAR:
-                near = index.best_of(rows, signature, _SHORT_LIST - _FAR_FROM_FIX).tolist()
-        return sorted({*near, *index.search(signature, _SHORT_LIST - len(near)).tolist()})
+        anywhere = index.search(signature, _LONGEST_LIST)
+        if self._index_of(fix) is None:
+            return anywhere
+        reach = _REACH * math.hypot(fix[2], self.cell_size)
+        rows = table_of(self._map).lookup.rows_within(fix[0], fix[1], reach, self.cell_size)
+        if len(rows) > _MOST_NEAR:
+            return anywhere
+        near = index.best_of(rows, signature, _LONGEST_LIST)
+        far = anywhere[~np.isin(anywhere, near)]
+        turns = np.r_[np.arange(len(near)), _NEAR_PER_FAR * np.arange(len(far))]
+        return np.r_[near, far][np.argsort(turns, kind="stable")]
 
     def _index_of(self, fix: Fix) -> CellIndex | None:
         # Simulators call slot by slot, and NumPy's general route would take a fifth of such a call.

@@ -212,7 +212,9 @@ class Estimator:
         fixes: Sequence[Sequence[float]],
         cell_size: float,
         layout: SignatureLayout,
-        candidates: Callable[[int, NDArray[np.float32]], Sequence[tuple[PreparedCell, float, float]]],
+        candidates: Callable[
+            [int, NDArray[np.float32], int, int], Sequence[tuple[PreparedCell, float, float]]
+        ],
         measure: bool,
         channels: NDArray[Any],
         error_variance: NDArray[Any],

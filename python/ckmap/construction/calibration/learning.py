@@ -29,7 +29,9 @@ def looks_ideal(probes: Sequence[Probe], most_paths: int) -> bool:
     samples = sum(np.count_nonzero(probe.moduli) for probe in probes) * array.num_antennas
     if not errors.evident() and errors.misfit > samples / 2 and most_paths > _FEW_PATHS:
         errors = Trial.of(probes, trial.calibration, most_paths, trial.sketches).errors()
-    if errors.evident():
+    # A chain that a few slots cannot measure may be dead, or only weak.
+    measured = sum(finding.information.sum(axis=0) for finding in trial.findings)
+    if errors.evident() or np.any(measured) != np.all(measured):
         return False
     # Errors that are large enough leave no paths to measure them against.
     taps = strong_taps(probes)
