@@ -8,8 +8,10 @@ namespace {
 PortPrior prior_of(const Observation& observation, int port, const PortChoice& choice) {
   if (!choice.cell || !choice.cell->paths) return {};
   const double unit = observation.channel_unit(port);
-  return {&*choice.cell->paths, choice.cell->power / unit / unit, choice.cell->diffuse_share,
-          choice.synchronize};
+  PortPrior prior{&*choice.cell->paths, choice.cell->power / unit / unit, choice.cell->diffuse_share,
+                  choice.synchronize};
+  if (choice.cell->context->radio) prior.broad_share = tuning::kBroadShareOfARadio;
+  return prior;
 }
 
 std::optional<Residual> start_of(const Observation& observation, const PortChoice& choice) {
@@ -24,7 +26,7 @@ Explanation explained(const Observation& observation, std::vector<PortChoice> ch
                       std::vector<PortPrior> priors) {
   for (int p = 0; p < observation.ports; ++p) priors[p] = prior_of(observation, p, choices[p]);
   SlotFit fit = fit_slot(observation, priors, start_of(observation, choices[0]));
-  const double inflation = error_inflation(observation, priors, fit);
+  const double inflation = fit.inflation;
 
   Explanation explanation{std::move(choices), std::move(priors), std::move(fit), inflation};
   for (int p = 0; p < observation.ports; ++p) {

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "inference/variances.hpp"
 #include "linalg/eigenbasis.hpp"
 #include "linalg/rows.hpp"
 #include "linalg/values.hpp"
@@ -13,9 +12,8 @@
 namespace ckmap {
 namespace {
 
-struct SpatialDirections {
+struct SpatialDirections : DirectionPriors {
   Matrix analysis, synthesis;  // right factors, from antennas to directions of unit noise and back
-  std::vector<float> variances, energies;
 };
 
 SpatialDirections spatial_directions(const Matrix& spread, const Disturbance& wideband) {
@@ -38,8 +36,9 @@ SpatialDirections spatial_directions(const Matrix& spread, const Disturbance& wi
   Matrix synthesis =
       with_scaled_rows(roots_of(noises), evaluated(conjugated(basis.rotation * whitener.factor())));
   std::vector<float> energies = energies_by_row(synthesis);
-  return {evaluated(transposed(with_scaled_rows(inverse_roots_of(noises), std::move(analysis)))),
-          std::move(synthesis), basis.values, std::move(energies)};
+  return {{basis.values, std::move(energies)},
+          evaluated(transposed(with_scaled_rows(inverse_roots_of(noises), std::move(analysis)))),
+          std::move(synthesis)};
 }
 
 // Rows of a matrix whose own begin at `first`.
@@ -50,9 +49,8 @@ Matrix chosen_rows(const Matrix& source, std::span<const int> rows, int first) {
   return chosen;
 }
 
-struct DelayDirections {
+struct DelayDirections : DirectionPriors {
   Matrix basis;  // [direction, row of the segment], orthonormal under the pilots' weights
-  std::vector<float> variances, energies;
 };
 
 DelayDirections delay_directions(const Matrix& root, const Matrix& root_at_pilots,
@@ -61,7 +59,7 @@ DelayDirections delay_directions(const Matrix& root, const Matrix& root_at_pilot
   seen.keep_above(0);
   Matrix basis = conjugated(with_scaled_rows(inverse_roots_of(seen.values), seen.rotation)) * root;
   std::vector<float> energies = energies_by_row(basis);
-  return {std::move(basis), seen.values, std::move(energies)};
+  return {{seen.values, std::move(energies)}, std::move(basis)};
 }
 
 // What the matched filter of one mode gives, on the rows of the band where it has pilots.
@@ -114,7 +112,7 @@ struct SegmentErrors {
 };
 
 // Writes the segment's rows of `channel`. `products` are those of the mode's pilots with themselves.
-SegmentErrors solve_segment(const Segment& segment, const Matrix& root, float least_scale,
+SegmentErrors solve_segment(const Segment& segment, const Matrix& root, const DiffuseLevels& levels,
                             const SpatialDirections& space, const ModeSums& sums,
                             std::span<const Complex> products, Matrix& channel) {
   const int antennas = channel.cols();
@@ -122,20 +120,20 @@ SegmentErrors solve_segment(const Segment& segment, const Matrix& root, float le
   std::vector<float> weights;
   for (int n = segment.first; n < segment.first + root.cols(); ++n)
     if (products[n].real() > 0) rows.push_back(n), weights.push_back(products[n].real());
-  if (rows.empty() || root.rows() == 0) return {energy(root) * antennas * least_scale, 0};
+  if (rows.empty() || root.rows() == 0) return {energy(root) * antennas * levels.least_scale, 0};
 
   const DelayDirections delay =
       delay_directions(root, chosen_rows(evaluated(transposed(root)), rows, segment.first), weights);
   const Matrix at_pilots = chosen_rows(evaluated(transposed(delay.basis)), rows, segment.first);
   const Matrix entries = (adjoint(at_pilots) * sums.at(rows)) * space.analysis;
-  const Matrix shares = learn_signal_shares(entries, delay.variances, space.variances, least_scale);
+  const Matrix shares = learn_signal_shares(entries, delay, space, levels);
   paste_columns(transposed(delay.basis) * (entrywise_product(entries, shares) * space.synthesis), 0, channel,
                 segment.first);
 
   // With unit noise, an entry's posterior variance is its share. What no pilot sees keeps its prior.
   const double seen =
       std::inner_product(delay.variances.begin(), delay.variances.end(), delay.energies.begin(), 0.0);
-  SegmentErrors errors{std::max(energy(root) - seen, 0.0) * antennas * least_scale};
+  SegmentErrors errors{std::max(energy(root) - seen, 0.0) * antennas * levels.least_scale};
   for (int d = 0; d < shares.rows(); ++d) {
     const float* row = shares.real(d);
     errors.freedom += std::accumulate(row, row + antennas, 0.0f);
@@ -169,8 +167,8 @@ DiffusePosterior solve_diffuse(const Observation& observation, const Matrix& res
     Matrix channel(band.size(), observation.antennas());
     std::vector<SegmentErrors> errors(band.segments.size());
     for_each_index(static_cast<int>(errors.size()), [&](int g) {
-      errors[g] = solve_segment(band.segments[g], prior.delay_roots[g], prior.least_scale, space, sums,
-                                products, channel);
+      errors[g] =
+          solve_segment(band.segments[g], prior.delay_roots[g], prior.levels, space, sums, products, channel);
     });
     double error = 0;
     for (const SegmentErrors& own : errors) error += own.energy, posterior.freedom += own.freedom;

@@ -7,6 +7,7 @@
 
 #include "inference/averaging.hpp"
 #include "inference/path_set.hpp"
+#include "inference/variances.hpp"
 
 namespace ckmap {
 
@@ -32,7 +33,7 @@ Matrix spatial_spread(std::span<const Matrix> channels, int antennas);
 struct DiffusePrior {
   std::vector<Matrix> delay_roots;  // per segment
   Matrix spatial;
-  float least_scale = 0;  // the data may scale the prior up at will, and down to this
+  DiffuseLevels levels;
 };
 
 struct DiffusePosterior {

@@ -57,8 +57,8 @@ bool revise_diffuse_prior(const Observation& observation, const PortPrior& prior
   if (prior.paths && !running) port.diffuse_prior.spatial = spatial_spread(*prior.paths);
   // The paths' gains absorb the noise in the very directions where the diffuse part is strongest, which hides
   // a weak one. The map's own figure is therefore the least that is assumed.
-  port.diffuse_prior.least_scale =
-      prior.diffuse_share > 0 ? 1 : tuning::kUnknownShare * tuning::kUnknownShare;
+  port.diffuse_prior.levels = {prior.diffuse_share > 0 ? 1 : tuning::kUnknownShare * tuning::kUnknownShare,
+                               prior.paths ? prior.broad_share : 0};
   return changed;
 }
 

@@ -156,7 +156,9 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
 
     const auto [error, signal, diffuse] = expected_energies(observation, fit);
     const double step = smeared ? 0 : energy(std::move(before) - fit.residual.signal);
-    const bool close = smeared ? error < tuning::kGoodEnough * signal : step < tuning::kSettled * error;
+    // A diffuse part and the disturbance trade energy slowly, so a small step says less.
+    const bool close = smeared ? error < tuning::kGoodEnough * signal
+                               : step < (diffuse ? tuning::kSettled / 2 : tuning::kSettled) * error;
     if (close && !rough && !upset && !revision.matters) break;
     // A step far below the noise cannot have misled the disturbance.
     const double noise = 1.0 * fit.wideband.shape.noise() * observation.elements() * observation.antennas();
@@ -173,6 +175,7 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
 SlotFit fit_slot(const Observation& observation, std::span<const PortPrior> priors,
                  std::optional<Residual> start) {
   SlotFit fit = settle(observation, priors, std::move(start));
+  fit.inflation = error_inflation(observation, priors, fit);
   hedge_with_wideband(observation, priors, fit);
   for (std::size_t p = 0; p < priors.size(); ++p)
     fit.ports[p].unmodelled = unmodelled_power(observation, priors[p], fit.ports[p], fit.wideband.shape);

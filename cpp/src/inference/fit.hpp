@@ -13,6 +13,7 @@ struct SlotFit {
   Residual residual;
   Disturbance disturbance;  // under which the paths were solved
   Disturbance wideband;
+  double inflation = 1;  // see error_inflation
 };
 
 /// `priors` has one entry for each of the observation's pilots. Something must have been received. A `start`

@@ -10,7 +10,7 @@ namespace ckmap {
 // block's own samples come out too small by its leverage.
 double error_inflation(const Observation& observation, std::span<const PortPrior> priors,
                        const SlotFit& fit) {
-  constexpr int kProbes = 8, kElements = 48;  // enough for a few tenths of a decibel
+  constexpr int kProbes = 8, kElements = 48, kLongestSkip = 15;  // enough for a few tenths of a decibel
   const Disturbance& disturbance = fit.disturbance;
   std::vector<const PathSet*> sets;
   for (const PortPrior& prior : priors)
@@ -26,7 +26,7 @@ double error_inflation(const Observation& observation, std::span<const PortPrior
   const std::vector<float> precisions = disturbance.precisions();
   const std::vector<float> lost = energies_by_row(disturbance.directions * beams);
   const double open = energy(beams);
-  const int skip = std::max(observation.elements() / kElements, 1);
+  const int skip = std::clamp(observation.elements() / kElements, 1, kLongestSkip);
   Matrix samples;
   samples.reshape((observation.elements() + skip - 1) / skip, observation.antennas());
   for (int i = 0; i < samples.rows(); ++i) samples.set_row(i, fit.residual.signal, i * skip);

@@ -20,6 +20,7 @@ struct PortPrior {
   float diffuse_share = 0;                    // of that power; zero if the map does not say
   bool synchronize = false;                   // search its timing offset against the paths
   std::vector<double> expected_delays = {0};  // in place of the paths'
+  float broad_share = tuning::kBroadShare;    // see DiffuseLevels
 };
 
 /// What `solve` takes as given, and the evidence has to choose.

@@ -106,6 +106,7 @@ void hedge_with_wideband(const Observation& observation, std::span<const PortPri
   const Matrix rest = beside_diffuse_parts(observation, fit.ports);
   const std::vector<SourcePosterior> others = solve_sources(
       observation, priors, fit.ports, rest.rows() ? rest : observation.received, fit.wideband, true);
+  const double ample = crowded ? 0 : std::max(1 - 2.0 * by_block.live_antennas / observation.elements(), 0.0);
   auto next = others.begin();
   for (std::size_t p = 0; p < fit.ports.size(); ++p) {
     PortFit& port = fit.ports[p];
@@ -119,7 +120,9 @@ void hedge_with_wideband(const Observation& observation, std::span<const PortPri
       const Matrix change = priors[p].paths->channel(share * (other.gains - port.sources[mode].gains));
       add_scaled(change, 1, port.path_channels[mode]);
       add_transmission(observation, port.modes[mode], change, -1, fit.residual.signal);
-      error = std::min(own, theirs);
+      // A covariance from many samples flatters itself by only half the decibels. The mean of two equal
+      // errors, which then agree by half, is a quarter less.
+      error = std::min(own, theirs / std::pow(fit.inflation, ample / 2)) * (1 - ample * share * (1 - share));
     }
   }
 }

@@ -54,6 +54,11 @@ inline constexpr float kUnknownShare = 1e-2f;
 /// Its prior counts as this many measured entries of each row and column, and is revised in so many rounds.
 inline constexpr float kPriorEntries = 4;
 inline constexpr int kVarianceRounds = 7;
+/// Beside it lies a broad part, at the same delays but in all beams alike. This many times its power is
+/// expected there: more behind a real radio, whose calibration is never exact. That counts as so many
+/// entries.
+inline constexpr float kBroadShare = 0.2f, kBroadShareOfARadio = 4;
+inline constexpr float kBroadEntries = 6;
 /// A first look for it takes half of the antennas, but no fewer than these.
 inline constexpr int kFewestToLook = 16;
 /// The first sidelobe of a band. Echoes this far below the strongest wait until that one has been removed.

@@ -48,12 +48,59 @@ Tally tally(const Matrix& residual, const std::vector<float>& by_row, const std:
 
 float total(const std::vector<float>& values) { return std::accumulate(values.begin(), values.end(), 0.0f); }
 
+// Variances that are the product of a factor per row and one per column.
+struct Separable {
+  std::vector<float> by_row, by_column;
+};
+
+float mean_power(const DirectionPriors& priors) {
+  return std::inner_product(priors.variances.begin(), priors.variances.end(), priors.energies.begin(), 0.0f) /
+         static_cast<float>(priors.variances.size());
+}
+
+// The same power in every direction, and in all as much as the priors have.
+Separable evenly_spread(const DirectionPriors& delay, const DirectionPriors& space, int padded_cols) {
+  const auto evenly = [](const DirectionPriors& priors, std::size_t size) {
+    std::vector<float> variances(size);
+    std::ranges::transform(priors.energies, variances.begin(), [power = mean_power(priors)](float energy) {
+      return energy > 0 ? power / energy : 0;
+    });
+    return variances;
+  };
+  return {evenly(delay, delay.energies.size()), evenly(space, padded_cols)};
+}
+
+// MacKay's update of the factor on `broad`, which starts at `level` and is drawn towards `expected`.
+float learn_level(const Matrix& residual, const Separable& shaped, const Separable& broad, float level,
+                  float expected) {
+  for (int round = 0; round < tuning::kVarianceRounds / 2; ++round) {
+    Packet observed = splat(0), determined = splat(0);
+    for (int d = 0; d < residual.rows(); ++d) {
+      const auto entries = row(residual, d);
+      const Packet of_shaped = splat(shaped.by_row[d]), of_broad = splat(level * broad.by_row[d]);
+      for (int col = 0; col < residual.padded_cols(); col += kLanes) {
+        const Packet own = pmul(of_broad, load(broad.by_column.data() + col));
+        const Packet all = padd(own, pmul(of_shaped, load(shaped.by_column.data() + col)));
+        const Packet noise = pdiv(splat(1), padd(splat(1), all)), signal = pmul(own, noise);
+        observed = padd(observed, pmul(pmul(norm(entries[col]), noise), signal));
+        determined = padd(determined, signal);
+      }
+    }
+    level = (level * predux(observed) + tuning::kBroadEntries * expected) /
+            (predux(determined) + tuning::kBroadEntries);
+  }
+  return level;
+}
+
 }  // namespace
 
-Matrix learn_signal_shares(const Matrix& residual, std::span<const float> delay_prior,
-                           std::span<const float> spatial_prior, float least_scale) {
+Matrix learn_signal_shares(const Matrix& residual, const DirectionPriors& delay, const DirectionPriors& space,
+                           const DiffuseLevels& levels) {
+  const std::vector<float>&delay_prior = delay.variances, &spatial_prior = space.variances;
+  const float least_scale = levels.least_scale;
   const int rows = residual.rows(), cols = residual.cols();
-  std::vector<float> by_row(delay_prior.begin(), delay_prior.end()), by_column(residual.padded_cols());
+  Separable shaped{delay_prior, std::vector<float>(residual.padded_cols())};
+  std::vector<float>&by_row = shaped.by_row, &by_column = shaped.by_column;
 
   float scale = 1;
   for (int round = 0;; ++round) {
@@ -83,6 +130,11 @@ Matrix learn_signal_shares(const Matrix& residual, std::span<const float> delay_
       by_column[m] = updated(of_columns, m, by_column[m], scale * spatial_prior[m]);
   }
 
+  const Separable broad = evenly_spread(delay, space, residual.padded_cols());
+  const float level = levels.broad_share > 0
+                          ? learn_level(residual, shaped, broad, scale, levels.broad_share * least_scale)
+                          : 0;
+
   // An entry that is far beyond the largest of chance keeps what it has. Else a strong cluster from an
   // unexpected direction would stay in the residual, and pass for interference.
   const auto outstanding = static_cast<float>(2 * (tuning::kDecisive + std::log(rows * cols)));
@@ -91,7 +143,8 @@ Matrix learn_signal_shares(const Matrix& residual, std::span<const float> delay_
     float* __restrict out = shares.real(d);
     const float *re = residual.real(d), *im = residual.imag(d);
     for (int m = 0; m < cols; ++m) {
-      const float variance = std::max(by_row[d] * by_column[m], re[m] * re[m] + im[m] * im[m] - outstanding);
+      const float learned = by_row[d] * by_column[m] + level * broad.by_row[d] * broad.by_column[m];
+      const float variance = std::max(learned, re[m] * re[m] + im[m] * im[m] - outstanding);
       out[m] = variance / (1 + variance);
     }
   }

@@ -75,7 +75,7 @@ class Places:
         near = index.best_of(rows, signature, _LONGEST_LIST)
         far = anywhere[~np.isin(anywhere, near)]
         turns = np.r_[np.arange(len(near)), _NEAR_PER_FAR * np.arange(len(far))]
-        return np.r_[near, far][np.argsort(turns, kind="stable")]
+        return np.concatenate([near, far])[np.argsort(turns, kind="stable")]
 
     def _index_of(self, fix: Fix) -> CellIndex | None:
         # Simulators call slot by slot, and NumPy's general route would take a fifth of such a call.

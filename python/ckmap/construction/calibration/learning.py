@@ -12,7 +12,8 @@ from ckmap.construction.calibration.trial import Trial
 from ckmap.model.calibration import Calibration
 from ckmap.model.checks import ComplexArray, IntArray
 
-_FEW_PATHS = 16  # more would take the chains' errors for paths, and hide them
+# More paths would take the radio's errors for paths, and hide them.
+_FEW_PATHS, _FEWEST_PATHS, _SAMPLES_PER_PATH = 16, 3, 24
 # These two only choose what is worth a fit. The evidence then decides.
 SHARPER = 0.1  # a gain in the taps' sharpness: a tenth less beside their plane waves
 BLURRED = 0.4  # the sharpness of taps whose best plane wave holds little more than a third
@@ -23,11 +24,12 @@ def looks_ideal(probes: Sequence[Probe], most_paths: int) -> bool:
     array = probes[0].array
     if not array.has_angles:
         return False
-    trial = Trial.of(probes, _ideal(probes), min(_FEW_PATHS, most_paths))
+    few_paths = _few_paths(probes, most_paths)
+    trial = Trial.of(probes, _ideal(probes), few_paths)
     errors = trial.errors()
     # Where the paths leave more than the noise, small errors only show beside more paths.
     samples = sum(np.count_nonzero(probe.moduli) for probe in probes) * array.num_antennas
-    if not errors.evident() and errors.misfit > samples / 2 and most_paths > _FEW_PATHS:
+    if not errors.evident() and errors.misfit > samples / 2 and most_paths > few_paths:
         errors = Trial.of(probes, trial.calibration, most_paths, trial.sketches).errors()
     # A chain that a few slots cannot measure may be dead, or only weak.
     measured = sum(finding.information.sum(axis=0) for finding in trial.findings)
@@ -60,8 +62,15 @@ def _ideal(probes: Sequence[Probe]) -> Calibration:
     return Calibration(np.ones(probes[0].array.num_antennas))
 
 
+def _few_paths(probes: Sequence[Probe], most_paths: int) -> int:
+    samples = (
+        max(np.count_nonzero(probe.moduli, axis=1).max() for probe in probes) * probes[0].array.num_antennas
+    )
+    return min(max(int(samples) // _SAMPLES_PER_PATH, _FEWEST_PATHS), _FEW_PATHS, most_paths)
+
+
 def _best_chains(probes: Sequence[Probe], most_paths: int) -> Trial:
-    few_paths = min(_FEW_PATHS, most_paths)
+    few_paths = _few_paths(probes, most_paths)
     # The chains' delays do not show on a narrow band, so a wide one is begun in its middle.
     middle = middle_of(probes)
     best = Trial.of(middle, _ideal(probes), few_paths)

@@ -21,6 +21,7 @@ from ckmap.model.map_data import table_of
 
 _MOST_CELLS = 24
 _CELLS_TRIED = 128  # for a slot whose own cell is not known
+_SAMPLES_OF_A_CELL = 2**15
 _NOISY = 10.0  # times a typical chain's noise
 _RESTARTED = 0.97  # the coherence of old and new phases: they differ by more than 14 degrees
 
@@ -30,6 +31,11 @@ class _Budget:
     slots_of_a_cell: int
     slots: int
     samples: int
+
+    def for_slots_of(self, survey: Survey) -> "_Budget":
+        """A small slot shows little and costs little, so more of them are taken."""
+        own = min(max(self.slots_of_a_cell, slots_within(survey, _SAMPLES_OF_A_CELL)), _STUDY.slots_of_a_cell)
+        return _Budget(own, min(self.slots * own // self.slots_of_a_cell, _STUDY.slots), self.samples)
 
 
 _GLANCE = _Budget(6, 24, 2**19)
@@ -101,6 +107,7 @@ class Sampler:
         return groups + [((-1 - int(visit), CLUSTER_ROW), np.array([visit])) for visit in alone]
 
     def _probes(self, groups: Sequence[Group], budget: _Budget) -> dict[CellIndex, Probe]:
+        budget = budget.for_slots_of(self.survey)
         probes, left = {}, min(budget.slots, max(slots_within(self.survey, budget.samples), 2))
         for index, visits in groups:
             if left > 0 and (task := self.read(index, visits, min(left, budget.slots_of_a_cell))) is not None:
