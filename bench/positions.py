@@ -47,6 +47,12 @@ def decibels(ratio):
     return f"{10 * np.log10(ratio):.1f}"
 
 
+def all_cells(self, carrier, fixes, short_lists=places.Places.short_lists):
+    """In place of a short list, offer the whole map at once."""
+    ranked = short_lists(self, carrier, fixes)
+    return lambda port, signature, first, _: [] if first else ranked(port, signature, 0, None)
+
+
 def search(sides, count):
     print("| Cells | Index (s) | Slot, cached | Slot, not cached | NMSE (dB) | With all cells | Miss (m) |")
     print("|---|---|---|---|---|---|---|")
@@ -60,8 +66,10 @@ def search(sides, count):
         result, cold = timed(estimator.estimate, *signals)
         warm = min(timed(estimator.estimate, *signals)[1] for _ in range(3))
         first = first or warm
-        with mock.patch.object(places, "_SHORT_LIST", side**2):
-            full = estimator.estimate(*signals) if side == sides[0] else None
+        full = None
+        if side == sides[0]:
+            with mock.patch.object(places, "_LONGEST_LIST", side**2), mock.patch.object(places.Places, "short_lists", all_cells):
+                full = estimator.estimate(*signals)
         errors = [
             decibels(np.sum(np.abs(found.channels - channels) ** 2) / np.sum(np.abs(channels) ** 2))
             if found

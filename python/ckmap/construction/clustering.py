@@ -21,6 +21,7 @@ from ckmap.model.map_data import next_cluster, table_of
 _CLUSTER_VISITS = 5  # on average: more blur their paths, and fewer leave the weak ones unproven
 _LARGEST_CLUSTER = 64  # which bounds the memory of building one
 _HELD_VISITS = 4096  # whose signatures are in memory at once
+_SAME_PATHS = 0.9  # signatures this alike gain nothing from being kept apart
 _SAME_PLACE = 0.5**0.5  # the likeness of two signatures that have half of their power in common
 
 
@@ -51,7 +52,7 @@ class Clustering:
         """Too many visits to hold are first divided roughly, by centres that a sample of them gives."""
         sampled, signatures = self._signatures_of(sample_of(visits, _HELD_VISITS, self._seed))
         if len(visits) <= _HELD_VISITS:
-            centres = kmeans(signatures, -(-len(sampled) // _CLUSTER_VISITS), self._seed)
+            centres = kmeans(signatures, -(-len(sampled) // _CLUSTER_VISITS), self._seed, _SAME_PATHS)
             for _, members in by_label(sampled, _labels(signatures, centres)):
                 yield from _in_pieces(members, _LARGEST_CLUSTER)
             return

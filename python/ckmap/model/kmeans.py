@@ -16,12 +16,15 @@ _BLOCK_ENTRIES = 2**22  # of one product
 _STEPS = 2**11  # of an entry: the 24 bits of single precision then hold any sum of products
 
 
-def kmeans(vectors: Vectors, count: int, seed: int = 0) -> Vectors:
-    """Return up to `count` unit centres [centre, entry] of [vector, entry]. Vectors of zeros are left out."""
+def kmeans(vectors: Vectors, count: int, seed: int = 0, alike: float = 1.0) -> Vectors:
+    """Return up to `count` unit centres [centre, entry] of [vector, entry]. Vectors of zeros are left out.
+
+    There are fewer once every vector's dot product with a starting centre exceeds `alike`.
+    """
     vectors = on_lattice(vectors[vectors.any(axis=1)])
     if not len(vectors):
         return vectors
-    centres = _spread_out(vectors, count, np.random.default_rng(seed))
+    centres = _spread_out(vectors, count, alike, np.random.default_rng(seed))
     for _ in range(_ROUNDS):
         groups = by_label(np.arange(len(vectors)), nearest(vectors, centres))
         sums = np.array([vectors[members].sum(axis=0) for _, members in groups])
@@ -54,11 +57,12 @@ def on_lattice(vectors: Vectors) -> Vectors:
     return np.asarray(np.rint(vectors * _STEPS) / _STEPS, np.float32)
 
 
-def _spread_out(vectors: Vectors, count: int, rng: np.random.Generator) -> Vectors:
+def _spread_out(vectors: Vectors, count: int, alike: float, rng: np.random.Generator) -> Vectors:
     """The start of k-means++: a vector is drawn in proportion to its squared distance from those before."""
     distances, halves = np.ones(len(vectors)), np.einsum("ij,ij->i", vectors, vectors).astype(float) / 2
     chosen: list[int] = []
     while len(chosen) < count and distances.any():
         chosen.append(rng.choice(len(vectors), p=distances / distances.sum()))
         distances = np.clip(halves + halves[chosen[-1]] - vectors @ vectors[chosen[-1]], 0, distances)
+        distances[distances < 1 - alike] = 0
     return vectors[chosen]
