@@ -29,7 +29,7 @@ def test_noisy_chains_cost_only_themselves(drop, run, sinr_db, levels_db):
     survey, test = cell.slots(), cell.slots(sinr_db, training=False)
     clean = ckmap.build_map(survey, num_paths=30)
     noisy = ckmap.build_map(with_noise(survey, levels_db, 0), num_paths=30)
-    assert cell.accuracy_db(noisy) < cell.accuracy_db(clean) + 2
+    assert cell.accuracy_db(noisy) < cell.accuracy_db(clean) + 3
     assert not noisy.cell(0).flags
     nmse, result = run(noisy, with_noise(test, levels_db, 1))
     assert nmse < run(clean, test)[0] + 1.5

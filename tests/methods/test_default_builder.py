@@ -34,16 +34,13 @@ def test_strong_listed_interference_costs_next_to_nothing(drop):
 
 
 def test_whitens_interferers_that_are_not_listed(drop):
-    cell = drop(3)
-    recording = cell.slots(-10, 20)
-    accuracy = {
-        count: cell.accuracy_db(
-            ckmap.build_map(replace(recording, interferer_pilots=recording.interferer_pilots[:, :count]))
-        )
-        for count in (0, 2, 4)
-    }
-    assert accuracy[4] < accuracy[2] < accuracy[0] + 1
-    assert accuracy[0] < cell.accuracy_db(ckmap.build_map(recording, method="ici-unaware")) - 6
+    def accuracy(cell, listed, method="auto"):
+        recording = cell.slots(-10, 20)
+        recording = replace(recording, interferer_pilots=recording.interferer_pilots[:, :listed])
+        return cell.accuracy_db(ckmap.build_map(recording, method=method))
+
+    none, some, every = (np.mean([accuracy(drop(seed), listed) for seed in (1, 2, 3)]) for listed in (0, 2, 4))
+    assert every < some < none < accuracy(drop(3), 4, "ici-unaware") - 4
 
 
 def test_tells_active_from_silent_interferers(scene):

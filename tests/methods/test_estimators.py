@@ -121,7 +121,7 @@ def test_the_cache_of_cells_is_bounded(scene, monkeypatch):
     slot = scene.record(1)
     results = [estimator.estimate(slot.received, slot.pilots, xy).channels for xy in positions * 2]
     assert len(estimator._cells) == 4
-    assert all(np.array_equal(result, results[0]) for result in results)
+    np.testing.assert_array_equal(results[:10], results[10:])
 
 
 def spoiled(array, value):

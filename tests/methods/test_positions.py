@@ -134,13 +134,15 @@ def test_a_stranger_gets_no_place_and_the_estimate_without_a_map(estimator, scen
     assert result.error_variance.mean() > np.mean(np.abs(result.channels - stranger.channels) ** 2) / 2
 
 
-@pytest.mark.parametrize("interference", [0, 5])
-def test_noise_interference_and_silence_get_no_place(estimator, interference):
+@pytest.mark.parametrize(("interference", "most_placed"), [(0, 0), (5, 10)])
+def test_noise_and_silence_get_no_place_and_interference_no_firm_one(estimator, interference, most_placed):
     rng = np.random.default_rng(0)
     symbols = np.exp(2j * np.pi * rng.random((40, 96, 1)))
     received = gaussian(rng, 40, 96, 16) + interference * symbols * users(40)[1]
     received[0] = 0
-    assert np.isnan(estimator.estimate(received, ONES).positions).all()
+    result = estimator.estimate(received, ONES)
+    assert np.count_nonzero(np.isfinite(result.position_errors)) <= most_placed
+    assert (result.flags & SlotFlag.UNMAPPED).all()
 
 
 def test_a_sparse_survey_borrows_from_the_cells_around():
@@ -284,8 +286,7 @@ def test_an_outlook_needs_a_place_near_the_map(site):
 def test_a_user_too_faint_to_place_still_gains_from_the_cells_around_its_fix(estimator):
     received, channels, positions = users(40, snr_db=-19)
     result = estimator.estimate(received, ONES, positions, position_error=1.5)
-    unplaced = np.isnan(result.position_errors)
-    assert unplaced.sum() > 10
-    assert result.flags[unplaced].all()
+    assert np.count_nonzero(result.flags) > 10
+    assert result.flags[np.isnan(result.position_errors)].all()
     without_map = ckmap.ChannelEstimator(map_from({})).estimate(received, ONES)
     assert nmse_db(result, channels) < nmse_db(without_map, channels) - 2

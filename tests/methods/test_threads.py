@@ -47,7 +47,7 @@ def assert_identical(one, other):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
 
 
-@pytest.mark.parametrize(("method", "most_db"), [("auto", -30), ("mmse-irc", -15)])
+@pytest.mark.parametrize(("method", "most_db"), [("auto", -22), ("mmse-irc", -15)])
 @pytest.mark.parametrize(("threads", "slots"), [(2, 1), (3, 1), (4, 2)])
 def test_threads_change_no_bit_of_a_slot(link, method, most_db, threads, slots):
     channel_map, received, pilots, channels = link

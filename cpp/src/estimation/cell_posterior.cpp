@@ -122,6 +122,7 @@ std::optional<CellPosterior> weigh_cells(const SharedContext& context, const Obs
   if (is_alone(observation) && observation.times.size() == 1 && !context->settings.synchronize)
     posterior.start = scorer.estimate(*ingredients[0].cell->paths, power);
   place(std::move(contenders), fix, cells.cell_size_m, posterior);
+  if (!(site > 0)) posterior.position = {};  // it is likelier that nobody is there
   return posterior;
 }
 

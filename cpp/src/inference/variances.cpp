@@ -18,6 +18,12 @@ struct Tally {
   std::vector<float> observed, determined;
 };
 
+// An entry that is far beyond the largest of chance keeps what it has. Else a strong cluster from an
+// unexpected direction would stay in the residual, and pass for interference.
+float outstanding_energy(const Matrix& residual) {
+  return static_cast<float>(2 * (tuning::kDecisive + std::log(residual.rows() * residual.cols())));
+}
+
 template <bool kByColumn>
 Tally tally(const Matrix& residual, const std::vector<float>& by_row, const std::vector<float>& by_column) {
   Tally sums;
@@ -73,6 +79,7 @@ Separable evenly_spread(const DirectionPriors& delay, const DirectionPriors& spa
 // MacKay's update of the factor on `broad`, which starts at `level` and is drawn towards `expected`.
 float learn_level(const Matrix& residual, const Separable& shaped, const Separable& broad, float level,
                   float expected) {
+  const Packet outstanding = splat(outstanding_energy(residual));
   for (int round = 0; round < tuning::kVarianceRounds / 2; ++round) {
     Packet observed = splat(0), determined = splat(0);
     for (int d = 0; d < residual.rows(); ++d) {
@@ -80,9 +87,10 @@ float learn_level(const Matrix& residual, const Separable& shaped, const Separab
       const Packet of_shaped = splat(shaped.by_row[d]), of_broad = splat(level * broad.by_row[d]);
       for (int col = 0; col < residual.padded_cols(); col += kLanes) {
         const Packet own = pmul(of_broad, load(broad.by_column.data() + col));
-        const Packet all = padd(own, pmul(of_shaped, load(shaped.by_column.data() + col)));
+        const Packet energy = norm(entries[col]);
+        const Packet all = pmax(padd(own, pmul(of_shaped, load(shaped.by_column.data() + col))), psub(energy, outstanding));
         const Packet noise = pdiv(splat(1), padd(splat(1), all)), signal = pmul(own, noise);
-        observed = padd(observed, pmul(pmul(norm(entries[col]), noise), signal));
+        observed = padd(observed, pmul(pmul(energy, noise), signal));
         determined = padd(determined, signal);
       }
     }
@@ -135,9 +143,7 @@ Matrix learn_signal_shares(const Matrix& residual, const DirectionPriors& delay,
                           ? learn_level(residual, shaped, broad, scale, levels.broad_share * least_scale)
                           : 0;
 
-  // An entry that is far beyond the largest of chance keeps what it has. Else a strong cluster from an
-  // unexpected direction would stay in the residual, and pass for interference.
-  const auto outstanding = static_cast<float>(2 * (tuning::kDecisive + std::log(rows * cols)));
+  const float outstanding = outstanding_energy(residual);
   Matrix shares(rows, cols);
   for (int d = 0; d < rows; ++d) {
     float* __restrict out = shares.real(d);

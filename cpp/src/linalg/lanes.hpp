@@ -14,6 +14,7 @@ static_assert(Matrix::kPadding % kLanes == 0);
 using Eigen::internal::padd;
 using Eigen::internal::pdiv;
 using Eigen::internal::pmadd;
+using Eigen::internal::pmax;
 using Eigen::internal::pmul;
 using Eigen::internal::pnegate;
 using Eigen::internal::predux;

@@ -61,6 +61,7 @@ BeamGrid::BeamGrid(const ArrayShape& array) {
     if (aperture.periodic(0) && aperture.periodic(1) && std::abs(excess) < 1e-6)
       horizontal_ = static_cast<int>(across.size()), vertical_ = static_cast<int>(up.size());
   }
+  separable_ = array.coordinates.empty() && horizontal_ > 1 && vertical_ > 1;
   panel_steering(array, directions_, steering_);
 }
 
@@ -86,7 +87,7 @@ std::vector<float> BeamGrid::powers(const Matrix& signal) const {
       for (int j = 0; j < width; ++j) out[j] = re[j] * re[j] + im[j] * im[j];
     }
   };
-  if (horizontal_ <= 1 || vertical_ <= 1) return note(adjoint(steering_) * signal, 0, 1), result;
+  if (!separable_) return note(adjoint(steering_) * signal, 0, 1), result;
 
   const int columns = horizontal_ / 2, rows = vertical_ / 2;
   const Matrix up = columns_of(rows_of(steering_, 0, rows), 0, vertical_);
