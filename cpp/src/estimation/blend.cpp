@@ -47,7 +47,7 @@ std::shared_ptr<const PreparedCell> blend(const std::shared_ptr<const Estimator:
     for (const Path& path : cell->listed)
       pool.push_back({{path.delay_s + later_s, path.u, path.v, weight * path.power / cell->power}});
     power += weight * cell->power;
-    diffuse_share += weight * cell->diffuse_share;
+    diffuse_share += std::pow(weight, 1.5) * cell->diffuse_share;  // each fills some of the others' gaps
     most = std::max(most, cell->listed.size());
   }
 

@@ -162,7 +162,8 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     if (close && !rough && !upset && !revision.matters) break;
     // A step far below the noise cannot have misled the disturbance.
     const double noise = 1.0 * fit.wideband.shape.noise() * observation.elements() * observation.antennas();
-    if (started && step < tuning::kFaint * noise && !upset && !diffuse && !revision.matters) break;
+    const bool fitting = fit.ports[0].diffuse_power < fit.ports[0].path_error();
+    if (started && fitting && step < tuning::kFaint * noise && !upset && !revision.matters) break;
     if ((diffuse || revision.jumped) && closest.restore_or_note(fit, revision.jumped)) break;
     // A first step from white noise is large even if it goes all the way, which a diffuse part's never does.
     rough = upset || (rough && step > (diffuse ? error : std::max(error, tuning::kMismatch * signal)));
