@@ -68,7 +68,10 @@ def search(sides, count):
         first = first or warm
         full = None
         if side == sides[0]:
-            with mock.patch.object(places, "_LONGEST_LIST", side**2), mock.patch.object(places.Places, "short_lists", all_cells):
+            with (
+                mock.patch.object(places, "_LONGEST_LIST", side**2),
+                mock.patch.object(places.Places, "short_lists", all_cells),
+            ):
                 full = estimator.estimate(*signals)
         errors = [
             decibels(np.sum(np.abs(found.channels - channels) ** 2) / np.sum(np.abs(channels) ** 2))

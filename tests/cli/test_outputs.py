@@ -25,7 +25,9 @@ COMMANDS = {
 
 
 def draw_nothing(patch):
-    patch.setattr(inspect, "map_figure", lambda *_, **__: Figure((1, 1)))  # drawing is slow, and not at issue here
+    patch.setattr(
+        inspect, "map_figure", lambda *_, **__: Figure((1, 1))
+    )  # drawing is slow, and not at issue here
 
 
 @pytest.fixture(scope="module")

@@ -39,7 +39,9 @@ def test_whitens_interferers_that_are_not_listed(drop):
         recording = replace(recording, interferer_pilots=recording.interferer_pilots[:, :listed])
         return cell.accuracy_db(ckmap.build_map(recording, method=method))
 
-    none, some, every = (np.mean([accuracy(drop(seed), listed) for seed in (1, 2, 3)]) for listed in (0, 2, 4))
+    none, some, every = (
+        np.mean([accuracy(drop(seed), listed) for seed in (1, 2, 3)]) for listed in (0, 2, 4)
+    )
     assert every < some < none < accuracy(drop(3), 4, "ici-unaware") - 4
 
 

@@ -101,7 +101,7 @@ class Pool {
 std::vector<Profile> sample_profiles(const Scene& scene, const FineGrid& grid,
                                      std::span<const Panel> panels) {
   const std::size_t polarizations = scene.array.polarizations, slots = panels.size() / polarizations;
-  const std::size_t count = std::min<std::size_t>(slots, kSampleSlots);
+  const std::size_t count = std::min<std::size_t>({slots, kSampleSlots, scene.survey.searchable()});
   std::vector<Profile> profiles;
   for (std::size_t i = 0; i < count; ++i)
     profiles.push_back(

@@ -36,6 +36,11 @@ bool Survey::owns(double delay) const {
                               [&](double shift) { return distance(delay - shift) < distance(delay); });
 }
 
+std::size_t Survey::searchable() const {
+  const double samples = 1.0 * band.size() * sightings.front().signal.cols();
+  return std::min(sightings.size(), static_cast<std::size_t>(std::max(kSearchedSamples / samples, 4.0)));
+}
+
 Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
   const int size = signal.rows();
   double pilot_energy = 0;

@@ -25,6 +25,8 @@ Sighting make_sighting(Matrix signal, std::vector<float> moduli);
 struct Survey {
   /// Whether a delay is likelier the user's than a rival's: nearer after its zero, or much nearer before it.
   bool owns(double delay) const;
+  /// How many sightings a search can afford.
+  std::size_t searchable() const;
 
   Axis band = Axis::consecutive(1);
   std::vector<Sighting> sightings;

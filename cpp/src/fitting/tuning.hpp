@@ -71,6 +71,8 @@ inline constexpr double kDraftResidue = 0.1;
 
 /// So many slots are left out in turn for the quality figure, or tested for timing offsets.
 inline constexpr int kSampleSlots = 14;
+/// The search for the window and that test take as many slots as hold these samples, and at least four.
+inline constexpr double kSearchedSamples = 1.5e6;
 /// So many paths sketch a cell: for the warnings of the paper's builders, and in the search for faint delays.
 inline constexpr int kSketchPaths = 8;
 /// Profiles that differ by less than this share are as good as equal.

@@ -90,15 +90,16 @@ class FaintSearch {
   double panels_ = 0;
 };
 
-// The bins at which the sum over panels and elements stands out. An empty window gets the highest in any
-// case.
-std::vector<int> loud_delays(const Axis& band, std::span<const Sighting> sightings, const ArrayShape& array,
-                             const DelaySubspace& window, FaintSearch* faint) {
+// The bins at which the sum over the panels and elements of `count` sightings stands out. An empty window
+// gets the highest in any case.
+std::vector<int> loud_delays(const Axis& band, std::span<const Sighting> sightings, std::size_t count,
+                             const ArrayShape& array, const DelaySubspace& window, FaintSearch* faint) {
   std::vector<Coverage> coverages;
   std::vector<std::vector<float>> shares;
   std::vector<float> profile(band.grid_size()), mean_shares(band.grid_size());
   int panels = 0;
-  for (const Sighting& sighting : sightings) {
+  for (std::size_t i = 0; i < count; ++i) {
+    const Sighting& sighting = sightings[i * sightings.size() / count];
     const int index = coverage_for(band, window, sighting.moduli, coverages);
     const Coverage& coverage = coverages[index];
     if (shares.size() < coverages.size()) shares.push_back(shares_outside(band, coverage));
@@ -142,7 +143,8 @@ std::vector<int> occupied_bins(const Survey& survey, const ArrayShape& array, co
       std::optional<FaintSearch> faint;
       if (in_earnest) faint.emplace(band, beams, bins_near(band, found)), found.tile(band);
       const std::vector<int> loud =
-          loud_delays(band, in_earnest ? all : few, array, found, faint ? &*faint : nullptr);
+          loud_delays(band, in_earnest ? all : few, in_earnest ? survey.searchable() : few.size(), array,
+                      found, faint ? &*faint : nullptr);
       if (faint) bins = faint->found();
       if (loud.empty()) break;
       found.include(band, loud, kWindowMargin);

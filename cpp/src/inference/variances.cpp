@@ -88,7 +88,8 @@ float learn_level(const Matrix& residual, const Separable& shaped, const Separab
       for (int col = 0; col < residual.padded_cols(); col += kLanes) {
         const Packet own = pmul(of_broad, load(broad.by_column.data() + col));
         const Packet energy = norm(entries[col]);
-        const Packet all = pmax(padd(own, pmul(of_shaped, load(shaped.by_column.data() + col))), psub(energy, outstanding));
+        const Packet all =
+            pmax(padd(own, pmul(of_shaped, load(shaped.by_column.data() + col))), psub(energy, outstanding));
         const Packet noise = pdiv(splat(1), padd(splat(1), all)), signal = pmul(own, noise);
         observed = padd(observed, pmul(pmul(energy, noise), signal));
         determined = padd(determined, signal);

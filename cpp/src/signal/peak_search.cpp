@@ -110,14 +110,14 @@ static float sum_of(std::span<const float> values) {
   std::size_t first = 0;
   for (; first + lanes.size() <= values.size(); first += lanes.size())
     for (std::size_t i = 0; i < lanes.size(); ++i) lanes[i] += values[first + i];
-  return std::accumulate(values.begin() + first, values.end(), std::accumulate(lanes.begin(), lanes.end(), 0.0f));
+  return std::accumulate(values.begin() + first, values.end(),
+                         std::accumulate(lanes.begin(), lanes.end(), 0.0f));
 }
 
 std::vector<float> sums_by_beam(const BeamGrid& beams, std::span<const float> powers) {
   const std::ptrdiff_t width = std::ssize(powers) / beams.size();
   std::vector<float> sums;
-  for (int b = 0; b < beams.size(); ++b)
-    sums.push_back(sum_of(std::span(powers).subspan(b * width, width)));
+  for (int b = 0; b < beams.size(); ++b) sums.push_back(sum_of(std::span(powers).subspan(b * width, width)));
   return sums;
 }
 

@@ -22,7 +22,7 @@ class BeamGrid {
 
  private:
   int horizontal_ = 0, vertical_ = 0;  // zero unless the elements make a uniform panel
-  bool separable_ = false;  // a uniform panel in its own order
+  bool separable_ = false;             // a uniform panel in its own order
   std::vector<PathPoint> directions_;
   Matrix steering_;
 };

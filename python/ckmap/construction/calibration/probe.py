@@ -17,6 +17,7 @@ from ckmap.model.calibration import Calibration, at_elements
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 
 NARROW_BAND = 256  # pilots: enough to resolve clusters, and few enough to hide the chains' delays
+_WIDEST_COMB = 4  # subcarriers; a wider one would alias delays within a cyclic prefix and its echoes
 
 
 class Sketch(NamedTuple):
@@ -68,10 +69,18 @@ class Probe:
         subcarriers = np.sort(recording.subcarriers)
         return cls(signals, moduli, subcarriers, recording.subcarrier_spacing, recording.array, synchronize)
 
-    def on(self, rows: slice) -> Probe:
+    def on(self, rows: slice | IntArray) -> Probe:
         """Return the probe on a part of its subcarriers."""
         signals, moduli = self.signals[:, rows], self.moduli[:, rows]
         return replace(self, signals=signals, moduli=moduli, subcarriers=self.subcarriers[rows])
+
+    def thinned(self) -> Probe:
+        """Return a wide band's probe on a comb of its pilots, which spans as much for less work."""
+        sent = np.flatnonzero(self.moduli.any(axis=0))
+        if len(sent) <= 2 * NARROW_BAND:
+            return self
+        step = _WIDEST_COMB // max(int(np.gcd.reduce(np.diff(self.subcarriers[sent]))), 1)
+        return self.on(sent[:: max(min(step, len(sent) // NARROW_BAND), 1)])
 
     def sketch_of(self, paths: Paths) -> Sketch:
         """Return a map's paths as a start for `examine`."""

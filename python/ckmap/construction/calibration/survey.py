@@ -54,7 +54,7 @@ class Sampler:
     def learned(self) -> Calibration | None:
         """Return the calibration of the survey's radio, or None if the radio is as good as ideal."""
         groups = self._groups()
-        glance = list(self._probes(groups, _GLANCE).values())
+        glance = [probe.thinned() for probe in self._probes(groups, _GLANCE).values()]
         if not glance:
             return None
         calibration = None
