@@ -99,6 +99,7 @@ FitStatistics::FitStatistics(int paths, bool with_slopes)
     : evidence(Eigen::ArrayXd::Zero(paths)), gain_energy(evidence), determination(evidence) {
   const int parameters = with_slopes ? 3 * paths : 0;
   gradient.setZero(parameters);
+  drag.setZero(parameters);
   own_curvature.setZero(parameters);
   curvature.setZero(parameters, parameters);
 }
@@ -119,11 +120,9 @@ void FitStatistics::add(const Panel& panel, const PanelSolution& solution) {
   }
 }
 
-void FitStatistics::add_slopes(const Dictionary& dictionary, const Panel& panel,
-                               const PanelSolution& solution, const SlopeGeometry& geometry) {
+void FitStatistics::add_pull(const Dictionary& dictionary, const Panel& panel,
+                             const PanelSolution& solution) {
   const int parameters = dictionary.spatial_slopes.cols();
-  // The residual pulls a path along its slope; the Occam term of the evidence drags.
-  for (int i = 0; i < parameters; ++i) gradient[i] += panel.count * geometry.drag(0, i).imag();
   Matrix pull;
   for (std::size_t k = 0; k < solution.gains.size(); ++k) {
     const Matrix by_element =
@@ -131,9 +130,17 @@ void FitStatistics::add_slopes(const Dictionary& dictionary, const Panel& panel,
     const Matrix by_angle = columns_of(by_element, parameters / 3, parameters / 3);
     column_dots(dictionary.spatial_slopes,
                 side_by_side(columns_of(by_element, 0, parameters / 3), by_angle, by_angle), pull);
-    Matrix gains = side_by_side(solution.gains[k], solution.gains[k], solution.gains[k]);
-    for (int i = 0; i < parameters; ++i) gradient[i] -= (std::conj(gains(0, i)) * pull(0, i)).imag();
+    for (int i = 0; i < parameters; ++i)
+      gradient[i] -= (std::conj(solution.gains[k](0, i % (parameters / 3))) * pull(0, i)).imag();
+  }
+}
 
+void FitStatistics::add_geometry(const Panel& panel, const PanelSolution& solution,
+                                 const SlopeGeometry& geometry) {
+  const int parameters = geometry.gram.rows();
+  for (int i = 0; i < parameters; ++i) drag[i] += panel.count * geometry.drag(0, i).imag();
+  for (const Matrix& own : solution.gains) {
+    Matrix gains = side_by_side(own, own, own);
     if (geometry.precision > 0) scale(gains, std::sqrt(panel.precision() / geometry.precision));
     const float *gain_re = gains.real(0), *gain_im = gains.imag(0);
     for (int i = 0; i < parameters; ++i) {
@@ -158,8 +165,11 @@ std::vector<float> FitStatistics::powers() const {
 }
 
 FitStatistics evaluate(const Scene& scene, std::span<const Panel> panels, const PathSet& paths,
-                       bool with_slopes) {
+                       bool with_slopes, const FitStatistics* nearby) {
   FitStatistics statistics(paths.size(), with_slopes);
+  if (nearby)
+    statistics.drag = nearby->drag, statistics.curvature = nearby->curvature,
+    statistics.own_curvature = nearby->own_curvature;
   std::optional<Dictionary> dictionary;
   SlopeGeometry white_geometry;
   int white_coverage = -1;
@@ -168,16 +178,18 @@ FitStatistics evaluate(const Scene& scene, std::span<const Panel> panels, const 
       dictionary.emplace(scene, panel, paths.points, with_slopes);
     const PanelSolution solution = solve_panel(*dictionary, panel, paths.powers);
     statistics.add(panel, solution);
-    if (!with_slopes) continue;
+    if (with_slopes) statistics.add_pull(*dictionary, panel, solution);
+    if (!with_slopes || nearby) continue;
     if (panel.is_memory() || panel.whitener.whiteness() < kWhiteEnough ||
         std::ranges::count(panel.dead, true) > 0) {
-      statistics.add_slopes(*dictionary, panel, solution, slope_geometry(*dictionary, panel, solution));
+      statistics.add_geometry(panel, solution, slope_geometry(*dictionary, panel, solution));
       continue;
     }
     if (white_coverage != panel.coverage) white_geometry = slope_geometry(*dictionary, panel, solution);
     white_coverage = panel.coverage;
-    statistics.add_slopes(*dictionary, panel, solution, white_geometry);
+    statistics.add_geometry(panel, solution, white_geometry);
   }
+  statistics.gradient += statistics.drag;
   return statistics;
 }
 

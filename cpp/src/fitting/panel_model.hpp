@@ -53,8 +53,9 @@ SlopeGeometry slope_geometry(const Dictionary& dictionary, const Panel& panel, c
 struct FitStatistics {
   FitStatistics(int paths, bool with_slopes);
   void add(const Panel& panel, const PanelSolution& solution);
-  void add_slopes(const Dictionary& dictionary, const Panel& panel, const PanelSolution& solution,
-                  const SlopeGeometry& geometry);
+  /// The residual pulls a path along its slope, and the Occam term of the evidence drags.
+  void add_pull(const Dictionary& dictionary, const Panel& panel, const PanelSolution& solution);
+  void add_geometry(const Panel& panel, const PanelSolution& solution, const SlopeGeometry& geometry);
   /// MacKay's update of the paths' powers.
   std::vector<float> powers() const;
 
@@ -62,11 +63,13 @@ struct FitStatistics {
   Eigen::ArrayXd evidence;  ///< per path: the log-likelihood that would be lost without it
   Eigen::ArrayXd gain_energy, determination;
   Eigen::VectorXd gradient;       ///< half the log-likelihood's
+  Eigen::VectorXd drag;           ///< the Occam term's share of it
   Eigen::MatrixXf curvature;      ///< Gauss-Newton, with the gains projected out; lower triangle
   Eigen::VectorXd own_curvature;  ///< its diagonal if every other gain were fixed
 };
 
+/// The curvature and the drag change slowly, and may be taken from the statistics of `nearby` paths.
 FitStatistics evaluate(const Scene& scene, std::span<const Panel> panels, const PathSet& paths,
-                       bool with_slopes = false);
+                       bool with_slopes = false, const FitStatistics* nearby = nullptr);
 
 }  // namespace ckmap::fitting

@@ -53,14 +53,14 @@ std::vector<PathPoint> stepped(const Scene& scene, std::vector<PathPoint> points
   return points;
 }
 
-double refine(const Scene& scene, PathFit& fit, int steps) {
-  if (fit.paths.size() == 0) return 0;
+Refinement refine(const Scene& scene, PathFit& fit, int steps) {
+  if (fit.paths.size() == 0) return {};
   FitStatistics here = evaluate(scene, fit.panels, fit.paths, true);
   const double start = here.likelihood;
   std::vector<float> powers = here.powers();
   for (int failures = 0; steps > 0 && failures < kMostAttempts;) {
     PathSet trial{stepped(scene, fit.paths.points, here, fit.damping), powers};
-    FitStatistics there = evaluate(scene, fit.panels, trial, steps > 1);
+    FitStatistics there = evaluate(scene, fit.panels, trial, steps > 1, steps > 1 ? &here : nullptr);
     if (there.likelihood > here.likelihood) {
       here = std::move(there);
       fit.paths = std::move(trial);
@@ -74,12 +74,13 @@ double refine(const Scene& scene, PathFit& fit, int steps) {
       ++failures;
     }
   }
-  return here.likelihood - start;
+  return {here.likelihood - start, std::move(here.evidence)};
 }
 
-PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths, int limit) {
+PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths, int limit,
+               Eigen::ArrayXd evidence) {
   while (paths.size() > 0) {
-    const Eigen::ArrayXd evidence = evaluate(scene, panels, paths).evidence;
+    if (evidence.size() != paths.size()) evidence = evaluate(scene, panels, paths).evidence;
     std::vector<int> order(paths.size()), doomed;
     std::iota(order.begin(), order.end(), 0);
     std::ranges::stable_sort(order, {}, [&](int l) { return evidence[l]; });
@@ -105,8 +106,8 @@ PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths,
 PathFit grow(const Scene& scene, PathFit fit, int limit, std::optional<double> timing_range) {
   const auto settle = [&] {
     if (timing_range) synchronize(scene, fit.panels, fit.paths, *timing_range);
-    refine(scene, fit, kStepsPerRound);
-    fit.paths = pruned(scene, fit.panels, std::move(fit.paths), limit);
+    Refinement refined = refine(scene, fit, kStepsPerRound);
+    fit.paths = pruned(scene, fit.panels, std::move(fit.paths), limit, std::move(refined.evidence));
     reweight(scene, fit.panels, fit.paths);
   };
   if (fit.paths.size() > 0) settle();
@@ -121,7 +122,7 @@ PathFit grow(const Scene& scene, PathFit fit, int limit, std::optional<double> t
   }
   fit.converged = false;
   for (int step = 0; step < kMostAttempts && !fit.converged; ++step)
-    fit.converged = refine(scene, fit, 1) <= kSettled * fit.paths.size();
+    fit.converged = refine(scene, fit, 1).gain <= kSettled * fit.paths.size();
   return fit;
 }
 

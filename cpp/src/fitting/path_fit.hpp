@@ -29,12 +29,18 @@ PathFit grow(const Scene& scene, PathFit fit, int limit, std::optional<double> t
 /// The highest `count` peaks of the panels' residuals, as new paths beside `paths`.
 PathSet with_births(const Scene& scene, std::span<const Panel> panels, PathSet paths, int count);
 /// Without the paths that the evidence does not support, and then without the weakest beyond `limit`.
-PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths, int limit);
+/// `evidence` is theirs, if it is known.
+PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths, int limit,
+               Eigen::ArrayXd evidence = {});
 /// Where a damped Gauss-Newton step leads.
 std::vector<PathPoint> stepped(const Scene& scene, std::vector<PathPoint> points,
                                const FitStatistics& statistics, double damping);
-/// Takes such steps, on all paths together. Returns the gain in log-likelihood.
-double refine(const Scene& scene, PathFit& fit, int steps);
+struct Refinement {
+  double gain = 0;          ///< in log-likelihood
+  Eigen::ArrayXd evidence;  ///< of each path, afterwards
+};
+/// Takes such steps, on all paths together.
+Refinement refine(const Scene& scene, PathFit& fit, int steps);
 
 /// The mean power of the fitted channels. Close paths have correlated gains, whose powers do not add up to
 /// it.
