@@ -20,7 +20,10 @@ args = parser.parse_args()
 slot = ckmap.load_recording(args.recording).select(args.slot)
 if slot.array.kind != "panel":
     parser.error("estimate_slot.cpp takes a uniform panel; the example in grid/ takes any array")
-cell = np.floor(slot.positions[0] / ckmap.load_map(args.map).cell_size).astype(int)
+channel_map = ckmap.load_map(args.map)
+if channel_map.calibration is not None:
+    parser.error("estimate_slot.cpp takes an ideal radio; the example in grid/ takes the map's calibration")
+cell = np.floor(slot.positions[0] / channel_map.cell_size).astype(int)
 print(*cell, slot.array.columns, slot.array.rows, slot.array.polarizations, slot.subcarrier_spacing)
 for subcarrier, pilot, received in zip(slot.subcarriers, slot.pilots[0], slot.received[0], strict=True):
     print(subcarrier, *np.append(pilot, received).astype(np.complex64).view(np.float32))

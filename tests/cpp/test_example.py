@@ -13,7 +13,7 @@ import pytest
 import ckmap
 from ckmap.cli.main import main
 from ckmap.io import save_recording
-from ckmap.simulation import Link, Scenario, User, dmrs_pilots, simulate, simulate_grid
+from ckmap.simulation import Link, Radio, Scenario, User, dmrs_pilots, simulate, simulate_grid
 
 ROOT = Path(__file__).parents[2]
 CLOUD = np.random.default_rng(0).uniform(0, 2, (24, 3))  # wavelengths
@@ -69,13 +69,22 @@ def grid_program(installation, tmp_path_factory):
     return build("examples/cpp/grid", installation, tmp_path_factory.mktemp("grid")) / "estimate_grid"
 
 
-@pytest.mark.parametrize("array", [ckmap.AntennaArray(8, 4), ckmap.AntennaArray.from_positions(CLOUD)])
-def test_a_grid_agrees_with_python(grid_program, array, tmp_path):
+@pytest.mark.parametrize(
+    ("scenario", "radio"),
+    [
+        (Scenario(), Radio()),
+        (Scenario(ckmap.AntennaArray.from_positions(CLOUD)), Radio()),
+        (Scenario(parked=True), Radio(180, 2, 15e-9, antenna_order=np.arange(32).reshape(8, 4).T)),
+    ],
+    ids=["panel", "positions", "parked behind a real radio"],
+)
+def test_a_grid_agrees_with_python(grid_program, scenario, radio, tmp_path):
     pilots = dmrs_pilots(16, range(3), additional_positions=1)[:, :, [2, 5, 11]]
     users, times = [User(2, speed=10), User(frequency_offset=100)], np.array([2, 5, 11]) * 0.5e-3 / 14
-    link = Link(known_interferers=False)
-    grids = simulate_grid(pilots, users, Scenario(array), link, symbol_times=times).recording
+    link = Link(known_interferers=False, radio=radio)
+    grids = simulate_grid(pilots, users, scenario, link, symbol_times=times).recording
     grid, channel_map = grids.select(-1), ckmap.build_map(grids.select(slice(-1)))
+    assert (channel_map.calibration is None) == (radio == Radio())
     channel_map.save(tmp_path / "map.h5")
     save_recording(tmp_path / "grid.npz", grid)
     export = [sys.executable, ROOT / "examples/cpp/grid/export_grid.py", "map.h5", "grid.npz"]

@@ -155,6 +155,10 @@ def path_fit(call):
     visits = [[call.count() if call.errs() else slot, 0] for slot in range(len(grids[0]))]
     settings = array, call.count(), call.number(), call.number(), call.flag(), call.flag()
     call(core.fit_cell, *grids, *carrier, visits, *settings, call.pick([None, known]))
+    if (isolated := call(core.isolate, *grids, *carrier, visits, array)) is not None:
+        start = call.points(count), call.reals(count).tolist()
+        wishes = call.pick([0, call.count()]), call.pick([None, call.number()])
+        call(core.examine, *map(call.spoiled, isolated), carrier[0], array, *start, *wishes)
 
 
 def estimator(call):
@@ -163,7 +167,10 @@ def estimator(call):
         pilots, (array, antennas) = call.indices(), call.array()
         outputs = call.pick([pilots, call.indices()])
         settings = array, 6e4 * call.number(), pilots, outputs, call.flag(), call.flag(), call.flag()
-        if (kernel := call(core.Estimator, *settings)) is None:
+        used = np.union1d(pilots, outputs)
+        parts = used, call.signal(len(used), antennas), call.pick([(), call.spoiled(np.eye(antennas))])
+        radio = call.pick([{}, {"calibration": call(core.Calibration, *parts)}])
+        if (kernel := call(core.Estimator, *settings, **radio)) is None:
             continue
         count, slots = call.size(), call.pick([1, 3])
         paths = 3e-6 * call.reals(count), call.reals(count, 2), call.reals(count)

@@ -29,12 +29,15 @@ std::vector<T> read(double count) {
   return values;
 }
 
+std::vector<ckmap::Complex> read_list() { return read<ckmap::Complex>(read<double>()); }
+
 ckmap::CellDescription read_cell() {
   const int paths = read<int>();
   ckmap::CellDescription cell;
   cell.diffuse_power = read<double>();
   for (int l = 0; l < paths; ++l)
     cell.paths.push_back({read<double>(), read<double>(), read<double>(), read<double>()});
+  cell.memory = {read_list(), read<double>(), read<double>(), read<std::int64_t>()};
   return cell;
 }
 
@@ -50,8 +53,12 @@ void run() {
   if (ports < 1 || symbols < 1) throw std::runtime_error("expected at least one port and one symbol");
   settings.pilot_subcarriers = read<std::int64_t>(subcarriers);
   const auto times = read<double>(symbols);
-  const auto pilots = read<ckmap::Complex>(1.0 * ports * symbols * subcarriers);
-  const auto received = read<ckmap::Complex>(1.0 * symbols * subcarriers * antennas);
+  const auto pilots = read_list(), received = read_list();
+  const std::size_t elements = times.size() * settings.pilot_subcarriers.size();
+  if (pilots.size() != ports * elements || received.size() != antennas * elements)
+    throw std::runtime_error(
+        "expected a pilot for each port, and a value for each antenna, on every element");
+  settings.calibration = {settings.pilot_subcarriers, read_list(), read_list()};
 
   // Once for a carrier, and once for each cell. Any number of threads may then share both.
   const ckmap::Estimator estimator(settings);

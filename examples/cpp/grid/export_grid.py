@@ -2,9 +2,11 @@
 
 In order: the array's columns, rows and polarizations; the number of its elements that have coordinates, and
 three for each; the subcarrier spacing in hertz; the numbers of ports, symbols and subcarriers; the
-subcarriers' indices; the symbols' times in seconds; the pilots [port, symbol, subcarrier] and the signal
-[symbol, subcarrier, antenna], each value as (real,imaginary). Then, for each port, its cell's number of paths
-and diffuse power, and each path's delay, u, v and power.
+subcarriers' indices; the symbols' times in seconds. Then four lists of (real,imaginary), each after its
+length: the pilots [port, symbol, subcarrier], the signal [symbol, subcarrier, antenna], and the calibration's
+response [subcarrier, antenna] and mixing [antenna, element]. Then, for each port, its cell's number of paths
+and diffuse power; each path's delay, u, v and power; and its memory's gains as such a list, count, width and
+centre.
 """
 
 import argparse
@@ -12,6 +14,12 @@ import argparse
 import numpy as np
 
 import ckmap
+
+
+def print_list(values):
+    values = np.ravel([] if values is None else values)
+    print(len(values), *(f"({value.real},{value.imag})" for value in values))
+
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("map")
@@ -27,10 +35,16 @@ coordinates = array.element_coordinates if array.kind == "positions" and array.h
 print(array.columns, array.rows, array.polarizations, len(coordinates), *np.ravel(coordinates))
 print(grid.subcarrier_spacing)
 print(*grid.pilots.shape[1:], *grid.subcarriers, *grid.symbol_times)
-for values in (grid.pilots, grid.received):
-    print(*(f"({value.real},{value.imag})" for value in values.ravel()))
+print_list(grid.pilots)
+print_list(grid.received)
+radio = channel_map.calibration
+print_list(radio and radio.response(grid.subcarriers, grid.subcarrier_spacing))
+print_list(radio and radio.mixing)
 for position in grid.positions[0]:
-    paths = channel_map.paths_at(position)
-    row = channel_map.row_of(tuple(np.floor(position / channel_map.cell_size).astype(int).tolist()))
-    print(len(paths), channel_map.cell(row).diffuse_power)
+    cell = channel_map.cell_at(position)
+    paths = cell.paths
+    print(len(paths), cell.diffuse_power)
     print(*np.column_stack([paths.delays, paths.spatial_frequencies, paths.powers]).ravel())
+    gains, *figures = (cell.memory and cell.memory.described(paths)) or (None, 0, 0, 0)
+    print_list(gains)
+    print(*figures)

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ckmap.cli.outputs import check_output, summary_stream
 from ckmap.io import save_paths_csv
 from ckmap.io.atomic import atomic_write, is_stream
 from ckmap.io.file_kinds import FileKind
-from ckmap.model import AntennaArray, CellFlag, InputError, Paths, checks
+from ckmap.model import AntennaArray, CellFlag, CkmapWarning, InputError, Paths, checks
 from ckmap.model.grid import CLUSTER_ROW, centres_of, name_of
 from ckmap.model.map_data import chosen_row, table_of
 from ckmap.model.paths import why_no_angles
@@ -71,6 +72,13 @@ def run(args: argparse.Namespace) -> int:
     # Files first, so that a reader who closes the pipe early still gets them.
     if args.csv:
         save_paths_csv(args.csv, channel_map)
+        if channel_map.calibration is not None:
+            warnings.warn(
+                f"{args.csv}: the paths refer to the map's calibration, which this file does not hold. For a "
+                "program that takes paths alone, build with --calibration none",
+                CkmapWarning,
+                stacklevel=1,
+            )
     if args.plot:
         with atomic_write(args.plot) as temporary:
             figure = map_figure(channel_map, args.position, cluster=args.cluster)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ckmap.construction.units import Band, in_single_precision, informative_slots, wrap
+from ckmap.construction.units import Band, in_single_precision, informative_slots
 from ckmap.kernels.khatri_rao import array_counts
 from ckmap.kernels.loader import core
 from ckmap.model import Cell, Paths, Recording, limits
+from ckmap.model.antenna_array import aperture_of
 from ckmap.model.checks import ComplexArray, FloatArray, IntArray
 from ckmap.model.memory import CellMemory
 
@@ -61,9 +62,8 @@ def fit_slots(
         delays = band.delays_of(radians, shares)
     else:  # older slots may have had a denser comb, so their paths keep their aliases
         delays = _nearest_aliases(radians * band.seconds_per_radian, known.paths.delays, band)
-    paths = Paths(
-        delays, wrap(points[:, 1:], -np.pi), shares * result.channel_power * power_unit, recording.array
-    )
+    frequencies = aperture_of(recording.array).wrapped(points[:, 1:])
+    paths = Paths(delays, frequencies, shares * result.channel_power * power_unit, recording.array)
     window, memory = (0.0, 0.0), None
     if len(paths):
         bins = band.seconds_near(

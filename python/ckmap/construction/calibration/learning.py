@@ -7,7 +7,7 @@ import numpy as np
 
 from ckmap.construction.calibration import wiring
 from ckmap.construction.calibration.probe import Probe, middle_of
-from ckmap.construction.calibration.taps import focus, levelled, sharpness, strong_taps
+from ckmap.construction.calibration.taps import focus, is_out_of_focus, levelled, sharpness, strong_taps
 from ckmap.construction.calibration.trial import Trial
 from ckmap.model.calibration import Calibration
 from ckmap.model.checks import ComplexArray, IntArray
@@ -15,8 +15,8 @@ from ckmap.model.checks import ComplexArray, IntArray
 # More paths would take the radio's errors for paths, and hide them.
 _FEW_PATHS, _FEWEST_PATHS, _SAMPLES_PER_PATH = 16, 3, 24
 # These two only choose what is worth a fit. The evidence then decides.
-SHARPER = 0.1  # a gain in the taps' sharpness: a tenth less beside their plane waves
-BLURRED = 0.4  # the sharpness of taps whose best plane wave holds little more than a third
+_SHARPER = 0.1  # a gain in the taps' sharpness: a tenth less beside their plane waves
+_BLURRED = 0.4  # the sharpness of taps whose best plane wave holds little more than a third
 
 
 def looks_ideal(probes: Sequence[Probe], most_paths: int) -> bool:
@@ -40,9 +40,13 @@ def looks_ideal(probes: Sequence[Probe], most_paths: int) -> bool:
     if not len(taps):
         return True
     as_it_is = sharpness(taps, array)
-    return as_it_is > BLURRED and all(
-        sharpness(wiring.in_order(taps, order), array) < as_it_is + SHARPER
-        for order in wiring.named_orders(array).values()
+    return (
+        as_it_is > _BLURRED
+        and not is_out_of_focus(taps, array)
+        and all(
+            sharpness(wiring.in_order(taps, order), array) < as_it_is + _SHARPER
+            for order in wiring.named_orders(array).values()
+        )
     )
 
 
@@ -104,7 +108,7 @@ def _starts(probes: Sequence[Probe]) -> Iterator[Calibration]:
     both = max(focused, key=merit)
     reached = merit((ours, unturned))
     for order, phases in (reordered, focused[0], both, wiring.rewired(taps, array, *both)):
-        if merit((order, phases)) > reached + SHARPER:
+        if merit((order, phases)) > reached + _SHARPER:
             reached = merit((order, phases))
             yield Calibration(phases, antenna_order=None if np.array_equal(order, ours) else order)
 

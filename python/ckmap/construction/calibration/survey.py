@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ckmap.construction.calibration.learning import BLURRED, SHARPER, learn, looks_ideal
+from ckmap.construction.calibration.learning import learn, looks_ideal
 from ckmap.construction.calibration.probe import Probe
 from ckmap.construction.calibration.restart import follow
-from ckmap.construction.calibration.taps import focus, sharpness, strong_taps
+from ckmap.construction.calibration.taps import is_out_of_focus, strong_taps
 from ckmap.construction.grouping import Group, VisitsByCell
 from ckmap.construction.sample import Survey, sample_of, slots_within
 from ckmap.construction.settings import BuildSettings
@@ -74,7 +74,9 @@ class Sampler:
         if not glance or not counts.any():
             return earlier.calibration
         # Searching the map for the slots' cells is slow, so it waits for a sign.
-        if not mapped and not _is_out_of_focus(list(glance.values()), old):
+        if not mapped and not is_out_of_focus(
+            strong_taps(probe.corrected(old) for probe in glance.values()), earlier.array
+        ):
             return earlier.calibration
 
         def under_known_paths(probes: dict[CellIndex, Probe], calibration: Calibration) -> Calibration | None:
@@ -133,12 +135,5 @@ def _candidates(index: CellIndex, earlier: MapData, has_paths: np.ndarray) -> In
     return rows[np.argsort(distances, kind="stable")[: _CELLS_TRIED // 16]]
 
 
-def _is_out_of_focus(probes: Sequence[Probe], calibration: Calibration) -> bool:
-    array, taps = probes[0].array, strong_taps(probe.corrected(calibration) for probe in probes)
-    if not len(taps) or (as_it_is := sharpness(taps, array)) > 2 * BLURRED:
-        return False
-    return sharpness(taps * focus(taps, array).conj(), array) > as_it_is + 4 * SHARPER
-
-
 def _warn(message: str) -> None:
-    warnings.warn(message, CkmapWarning, stacklevel=7)  # the caller of ChannelMap.update
+    warnings.warn(message, CkmapWarning, stacklevel=8)  # the caller of ChannelMap.update

@@ -17,6 +17,7 @@ Snapshots = NDArray[np.complex64]  # [tap, antenna], of unit length, the cleares
 _TAPS_PER_BURST, _MOST_TAPS = 6, 192
 _ANCHORS, _FOCUS_STEPS = 6, 4
 _BLUR = 0.05  # the share of a tap that misses the nearest of the searched beams
+_OUT_OF_FOCUS = 0.4  # a gain in sharpness; the phases of an ideal array gain up to 0.25 on one cell
 _FINELY_SEARCHED = 256  # main lobes; an array with more gets two beams across each, not three
 
 
@@ -87,6 +88,14 @@ def focus(taps: Snapshots, array: AntennaArray) -> Snapshots:
     for _ in range(_FOCUS_STEPS):
         phases = _phases(np.sum(taps * plane_waves(taps * phases.conj(), array).conj(), axis=0))
     return phases
+
+
+def is_out_of_focus(taps: Snapshots, array: AntennaArray) -> bool:
+    """Whether other phases would make the taps far more like plane waves."""
+    if not len(taps):
+        return False
+    taps = levelled(taps)
+    return sharpness(taps * focus(taps, array).conj(), array) > sharpness(taps, array) + _OUT_OF_FOCUS
 
 
 def _phases(values: NDArray[np.complexfloating]) -> Snapshots:
