@@ -5,8 +5,6 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-import numpy_builders
-from compare_jobs import map_of
 from latency import yardsticks
 from measure import Call, Stopwatch, Table, duration, figure, footprint_of, seconds_of, wall_seconds_of
 from numpy_estimators import DiffuseEstimator, PathEstimator
@@ -87,6 +85,7 @@ def carrier(size: Size, stopwatch: Stopwatch) -> Table:
 
 
 def survey(size: Size, stopwatch: Stopwatch) -> Table:
+    """The NumPy builder is left out: its dense dictionaries exceed 20 GB at this size."""
     yield "Default builder", "Paths", "Time per cell", "GFLOP", "Map accuracy (dB)"
     size = full_carrier(size, stopwatch.quick)
     train, test = recordings(size)
@@ -94,7 +93,6 @@ def survey(size: Size, stopwatch: Stopwatch) -> Table:
     for name, rounds, build in (
         ("ckmap", 3, partial(ckmap.build_map, train, num_paths=size.paths)),
         ("ckmap, interferers unlisted", 3, partial(ckmap.build_map, unlisted, num_paths=size.paths)),
-        ("NumPy", 1, lambda: map_of(numpy_builders.cancel_and_fit(train, size.paths), default_map(size))),
     ):
         cost, built = stopwatch.cost_and_result(build, rounds)
         accuracy = built.accuracy_db(test.channels[:SLOTS], test.positions[:SLOTS])

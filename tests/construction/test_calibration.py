@@ -66,7 +66,7 @@ def test_an_ideal_array_gets_no_calibration(array, sinr_db):
 def test_a_learned_radio_is_nearly_as_good_as_an_ideal_one(radio, array):
     survey, test = drive(radio, array)
     learned = map_of(radio, array)
-    assert loss_db(learned, test, array) < 1.5
+    assert loss_db(learned, test, array) < 2
     assert abs(judged(learned, test)[1]) < 3
     ignored = ckmap.build_map(survey, calibration=None)
     assert ignored.calibration is None

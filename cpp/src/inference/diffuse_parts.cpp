@@ -20,6 +20,28 @@ bool is_due(const PortPrior& prior, const PortFit& port) {
          (prior.paths && expected_power(prior, port) > port.path_error());
 }
 
+// Most segments of a wide band have the same shape and no echo of their own, and so the same root.
+void renew_delay_roots(std::span<const Segment> segments, std::span<const std::size_t> stale,
+                       const std::vector<Echo>& around_paths, PortFit& port) {
+  std::vector<Matrix>& roots = port.diffuse_prior.delay_roots;
+  roots.resize(segments.size());
+  const auto model_of = [&](std::size_t g) {
+    return *std::ranges::find_if(stale, [&](std::size_t other) {
+      const Axis &ours = segments[g].axis, &theirs = segments[other].axis;
+      return other == g || (port.echoes[g].empty() && port.echoes[other].empty() &&
+                            ours.stride() == theirs.stride() && ours.positions() == theirs.positions());
+    });
+  };
+  for_each_index(static_cast<int>(stale.size()), [&](int i) {
+    const std::size_t g = stale[i];
+    if (model_of(g) != g) return;
+    std::vector<Echo> all = around_paths;
+    all.insert(all.end(), port.echoes[g].begin(), port.echoes[g].end());
+    roots[g] = delay_root(segments[g], all);
+  });
+  for (const std::size_t g : stale) roots[g] = roots[model_of(g)];
+}
+
 // Returns whether the diffuse part takes in new delays.
 bool revise_diffuse_prior(const Observation& observation, const PortPrior& prior, const Sender& sender,
                           const std::vector<std::vector<Echo>>& found, PortFit& port) {
@@ -30,7 +52,7 @@ bool revise_diffuse_prior(const Observation& observation, const PortPrior& prior
 
   bool changed = !running && seen;
   port.echoes.resize(segments.size());
-  port.diffuse_prior.delay_roots.resize(segments.size());
+  std::vector<std::size_t> stale;
   for (std::size_t g = 0; g < segments.size(); ++g) {
     std::vector<Echo>& echoes = port.echoes[g];
     const std::vector<Echo> before = echoes;
@@ -46,11 +68,11 @@ bool revise_diffuse_prior(const Observation& observation, const PortPrior& prior
     }
     if (running && echoes.size() == before.size()) continue;
     changed |= running;
-    std::vector<Echo> all;
-    if (prior.paths) all = echoes_around(*prior.paths, expected_power(prior, port));
-    all.insert(all.end(), echoes.begin(), echoes.end());
-    port.diffuse_prior.delay_roots[g] = delay_root(segments[g], all);
+    stale.push_back(g);
   }
+  renew_delay_roots(
+      segments, stale,
+      prior.paths ? echoes_around(*prior.paths, expected_power(prior, port)) : std::vector<Echo>(), port);
 
   if (!prior.paths)
     port.diffuse_prior.spatial = spatial_spread(port.diffuse.channels, observation.antennas());
