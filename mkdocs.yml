@@ -39,14 +39,17 @@ plugins:
 nav:
   - index.md
   - Using ckmap:
+      - tutorial.md
       - api.md
       - your-data.md
       - arrays.md
+      - radios.md
       - grids.md
       - positions.md
       - sionna.md
       - scale.md
       - embedding.md
+      - upgrading.md
   - Methods and results:
       - builder.md
       - default-methods.md

@@ -204,3 +204,16 @@ def test_an_update_with_the_same_radio_or_a_changed_place_is_no_restart():
         channel_map.update(replace(survey.select(slice(12)), positions=survey.positions[-12:]))
     assert not any("restart" in str(warning.message) for warning in warned)
     np.testing.assert_allclose(channel_map.calibration.gains, calibration.gains, atol=0.05)
+
+
+@pytest.mark.parametrize("array", [PANEL, DUAL])
+def test_maps_that_each_learned_the_radio_can_be_merged(array):
+    _, test = drive(RANDOM, array)
+    scenario = Scenario(array, range(96), slots_per_cell=16, num_interferers=2)
+    elsewhere = simulate(scenario, Link(5, radio=RANDOM), num_cells=3, seed=9)
+    other = ckmap.build_map(replace(elsewhere, positions=elsewhere.positions + 1000))
+    merged = other.merged(map_of(RANDOM, array))
+    assert merged.calibration == other.calibration != map_of(RANDOM, array).calibration
+    assert loss_db(merged, test, array) < 3
+    with pytest.warns(ckmap.CkmapWarning, match="calibrations do not agree"):
+        assert len(other.merged(map_of(IDEAL, array))) == len(merged)

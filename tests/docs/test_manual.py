@@ -50,3 +50,15 @@ def test_the_tutorial_prints_what_it_shows(capsys, tmp_path):
 def test_names_exist(page):
     for name in set(re.findall(r"(?<![\w/.-])ckmap(?:\.\w+)+", page.read_text(encoding="utf-8"))):
         pkgutil.resolve_name(name)
+
+
+def test_the_readmes_examples_run_in_order():
+    for _, text in blocks("README.md", "python"):
+        exec(text, {})
+    assert [main(command) for command in commands("README.md")] == [0] * 4
+
+
+def test_the_example_of_a_real_radio_finds_its_weak_chain(capsys):
+    ((_, text),) = blocks("docs/radios.md", "python")
+    exec(text, {})
+    assert float(capsys.readouterr().out.split()[-1]) == pytest.approx(10 ** (-15 / 20), abs=0.06)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Self, TypeVar
 
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ckmap.model import checks, limits
 from ckmap.model.accuracy import aligned, energy, unexplained_energy
-from ckmap.model.antenna_array import AntennaArray
+from ckmap.model.antenna_array import AntennaArray, aperture_of
 from ckmap.model.calibration import Calibration, at_elements, check_calibration
 from ckmap.model.cell import Cell
 from ckmap.model.cell_table import CellTable
 from ckmap.model.checks import ComplexArray, IntArray
-from ckmap.model.errors import InputError, UnmappedPositionError
+from ckmap.model.errors import CkmapWarning, InputError, UnmappedPositionError
+from ckmap.model.gauge import shift_between
 from ckmap.model.grid import CLUSTER_ROW, CellIndex, cell_indices_of, check_has_places
 from ckmap.model.kmeans import by_label
 from ckmap.model.paths import Paths
@@ -100,26 +102,43 @@ class MapData:
         """Return a map with the cells of `newer`, its method and pilot pattern, and this map's other cells.
 
         Cells that this map holds keep their rows. The clusters of `newer` are numbered on from this map's.
+        If each map has learned its own calibration of one radio, the paths of `newer` are moved to this
+        map's. Calibrations that do not agree give a warning.
         """
         checks.check_type(newer, "newer", MapData)
-        if newer.calibration != self.calibration:
-            raise InputError(
-                "calibration: expected the same in both maps, since their paths refer to it. "
-                "Build the second with calibration=first.calibration"
-            )
+        self._check_matches(newer)
         indices = newer.cell_indices.copy()
         indices[~newer.has_place, 0] += next_cluster(self)
-        return self._replaced(
-            newer, CellTable(newer._table.columns | {"indices": indices}, newer._table.offsets)
-        )
+        columns = newer._table.columns | {"indices": indices}
+        radio, shift = (self.array, newer.subcarriers, self.subcarrier_spacing), None
+        if newer.calibration != self.calibration and len(self):
+            shift = shift_between(newer.calibration, self.calibration, *radio)
+            if shift is None:
+                warnings.warn(
+                    "the maps' calibrations do not agree, so the older cells may no longer fit. "
+                    "Add the newer slots with `update`, or build with calibration=older.calibration",
+                    CkmapWarning,
+                    stacklevel=2,
+                )
+        if shift is not None:
+            frequencies = columns["spatial_frequencies"][:] + shift.frequencies
+            columns["spatial_frequencies"] = aperture_of(self.array).wrapped(frequencies)
+            columns |= {name: columns[name][:] + shift.delay for name in ("delays", "delay_window")}
+            columns |= {name: columns[name][:] * shift.power for name in ("powers", "diffuse_power")}
+        merged = self._replaced(newer, CellTable(columns, newer._table.offsets))
+        merged.calibration = newer.calibration if shift is None else self.calibration
+        return merged
 
-    def _replaced(self, newer: MapData, cells: CellTable) -> Self:
+    def _check_matches(self, newer: MapData) -> None:
         for name in ("cell_size", "array", "subcarrier_spacing"):
             expected, got = getattr(self, name), getattr(newer, name)
             if got != expected:
                 raise InputError(f"{name}: expected the map's {expected!r}, got {got!r}")
         if self.origin and newer.origin and newer.origin != self.origin:
             raise InputError(f"origin: expected the map's {self.origin!r}, got {newer.origin!r}")
+
+    def _replaced(self, newer: MapData, cells: CellTable) -> Self:
+        self._check_matches(newer)
         return type(self)(
             self._table.merged(cells),
             cell_size=self.cell_size,
