@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,16 +38,17 @@ def measure_drop(seed: int) -> tuple[list[list[float]], list[list[float]]]:
         builds.append([accuracy, cell.expected_accuracy_db - accuracy, len(cell.paths)])
 
     channel_map = ckmap.build_map(receive(training, Link(0), [seed, 0]).recording, ONE_CELL)
+    names = "cell_size", "array", "subcarrier_spacing", "subcarriers", "method", "num_paths"
+    empty = ckmap.ChannelMap.from_cells({}, **{name: getattr(channel_map, name) for name in names})
     estimates = []
     for sinr_db in ESTIMATION_SINRS_DB:
         slots = receive(test, Link(sinr_db), [seed, 1]).recording
-        unmapped = replace(slots, positions=slots.positions + 10 * ONE_CELL)
         row = [
             decibels(power(slots.received / slots.pilots[..., None] - slots.channels) / power(slots.channels))
         ]
-        for method, batch in (("mmse-irc", slots), ("auto", slots), ("auto", unmapped)):
-            result = ckmap.ChannelEstimator(channel_map, method).estimate(
-                batch.received, batch.pilots, batch.positions
+        for method, known in (("mmse-irc", channel_map), ("auto", channel_map), ("auto", empty)):
+            result = ckmap.ChannelEstimator(known, method).estimate(
+                slots.received, slots.pilots, slots.positions
             )
             error = power(result.channels - slots.channels)
             row += [decibels(error / power(slots.channels)), decibels(result.error_variance.mean() / error)]

@@ -12,11 +12,12 @@ from unittest import mock
 import numpy as np
 
 import ckmap
-from ckmap.estimation import places
+from ckmap.estimation import index, places
 from ckmap.simulation import Link, Scenario, Site, receive
 
 SCENARIO, LINK = Scenario(num_interferers=0), Link(sinr_db=-5)
 CELL, ARRAY = SCENARIO.cell_size, SCENARIO.array
+WEIGHED = 2000  # cells that the full search weighs, after comparing all signatures
 ELEMENTS = np.indices((ARRAY.columns, ARRAY.rows)).reshape(2, -1)
 
 
@@ -47,14 +48,14 @@ def decibels(ratio):
     return f"{10 * np.log10(ratio):.1f}"
 
 
-def all_cells(self, carrier, fixes, short_lists=places.Places.short_lists):
-    """In place of a short list, offer the whole map at once."""
+def all_at_once(self, carrier, fixes, short_lists=places.Places.short_lists):
+    """In place of a short list, offer every cell that has been ranked."""
     ranked = short_lists(self, carrier, fixes)
     return lambda port, signature, first, _: [] if first else ranked(port, signature, 0, None)
 
 
 def search(sides, count):
-    print("| Cells | Index (s) | Slot, cached | Slot, not cached | NMSE (dB) | With all cells | Miss (m) |")
+    print("| Cells | Index (s) | Slot, cached | Slot, not cached | NMSE (dB) | Full search | Miss (m) |")
     print("|---|---|---|---|---|---|---|")
     first = None
     for side in sides:
@@ -66,17 +67,14 @@ def search(sides, count):
         result, cold = timed(estimator.estimate, *signals)
         warm = min(timed(estimator.estimate, *signals)[1] for _ in range(3))
         first = first or warm
-        full = None
-        if side == sides[0]:
-            with (
-                mock.patch.object(places, "_LONGEST_LIST", side**2),
-                mock.patch.object(places.Places, "short_lists", all_cells),
-            ):
-                full = estimator.estimate(*signals)
+        with (
+            mock.patch.object(index, "_SCANNED", side**2),
+            mock.patch.object(places, "_LONGEST_LIST", WEIGHED),
+            mock.patch.object(places.Places, "short_lists", all_at_once),
+        ):
+            full = estimator.estimate(*signals)
         errors = [
             decibels(np.sum(np.abs(found.channels - channels) ** 2) / np.sum(np.abs(channels) ** 2))
-            if found
-            else "-"
             for found in (result, full)
         ]
         miss = np.median(np.nan_to_num(np.linalg.norm(result.positions - positions, axis=1), nan=np.inf))

@@ -217,3 +217,9 @@ def test_maps_that_each_learned_the_radio_can_be_merged(array):
     assert loss_db(merged, test, array) < 3
     with pytest.warns(ckmap.CkmapWarning, match="calibrations do not agree"):
         assert len(other.merged(map_of(IDEAL, array))) == len(merged)
+
+
+def test_a_cell_that_is_repeated_over_the_site_is_no_evidence_of_a_radio():
+    cell = drive(IDEAL, PANEL, -5, cells=1)[0]
+    site = ckmap.Recording.concatenate(replace(cell, positions=cell.positions + 10 * k) for k in range(6))
+    assert ckmap.build_map(site, num_paths=10).calibration is None

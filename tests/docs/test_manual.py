@@ -8,6 +8,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from ckmap.cli.main import main
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")

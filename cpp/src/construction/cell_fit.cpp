@@ -15,15 +15,6 @@
 namespace ckmap::fitting {
 namespace {
 
-// The paths along the band's Axis, with powers that add up to one.
-PathSet on_band(PathSet paths, double stride) {
-  const float total = std::accumulate(paths.powers.begin(), paths.powers.end(), 0.0f);
-  for (PathPoint& point : paths.points) point.delay *= stride;
-  for (float& power : paths.powers)
-    power = std::max(total > 0 ? power / total : 0, kPrecisionFloor * kPrecisionFloor);
-  return paths;
-}
-
 PathSet strongest_first(const PathSet& paths) {
   std::vector<int> order(paths.size());
   std::iota(order.begin(), order.end(), 0);
@@ -107,9 +98,9 @@ struct Outcome {
 Outcome fit_survey(const CellSurvey& survey, const CellRequest& request, const CellFit* start) {
   const auto stride = static_cast<double>(survey.stride);
   const double range = std::min(request.timing_range * stride, kTwoPi / 4);
-  const PathSet old = request.known ? on_band(request.known->paths, stride) : PathSet{};
+  const PathSet old = request.known ? stretched(request.known->paths, stride) : PathSet{};
   PathFit fit;
-  fit.paths = start ? on_band({start->points, {start->shares.begin(), start->shares.end()}}, stride) : old;
+  fit.paths = start ? stretched({start->points, {start->shares.begin(), start->shares.end()}}, stride) : old;
   // Nulling by block leaves a disturbance that is not flat in delay, so the window is not searched again.
   std::vector<PathPoint> expected;
   for (const double delay : start ? start->window : std::vector<double>{})

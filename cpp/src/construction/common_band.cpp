@@ -4,6 +4,8 @@
 #include <map>
 #include <numeric>
 
+#include "fitting/tuning.hpp"
+
 namespace ckmap::fitting {
 namespace {
 
@@ -53,6 +55,14 @@ void find_rivals(const Isolation& isolation, CellSurvey& survey) {
 }
 
 }  // namespace
+
+PathSet stretched(PathSet paths, double factor) {
+  const float total = std::accumulate(paths.powers.begin(), paths.powers.end(), 0.0f);
+  for (PathPoint& point : paths.points) point.delay *= factor;
+  for (float& power : paths.powers)
+    power = std::max(total > 0 ? power / total : 0, kPrecisionFloor * kPrecisionFloor);
+  return paths;
+}
 
 CellSurvey on_common_band(Isolation isolation, double least_width) {
   std::int64_t stride = 0;

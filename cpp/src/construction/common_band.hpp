@@ -17,4 +17,8 @@ struct CellSurvey : Survey {
 /// says about the paths. All are moved to the middle: hops then coincide, and so do the offsets of a comb.
 CellSurvey on_common_band(Isolation isolation, double least_width);
 
+/// The paths with their delays times `factor`, as between subcarriers and the band's steps, and with powers
+/// that add up to one.
+PathSet stretched(PathSet paths, double factor);
+
 }  // namespace ckmap::fitting

@@ -13,14 +13,6 @@
 namespace ckmap::fitting {
 namespace {
 
-PathSet stretched(PathSet paths, double factor) {
-  const float total = std::accumulate(paths.powers.begin(), paths.powers.end(), 0.0f);
-  for (PathPoint& point : paths.points) point.delay *= factor;
-  for (float& power : paths.powers)
-    power = std::max(total > 0 ? power / total : 0, kPrecisionFloor * kPrecisionFloor);
-  return paths;
-}
-
 // The panel's own covariance is added as one more sample, so that there is a determinant on any band.
 double log_volume(const Panel& panel, const Matrix& coordinates) {
   Matrix scatter;

@@ -1,6 +1,5 @@
 #include "signal/peak_search.hpp"
 
-#include <Eigen/Core>
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -44,6 +43,16 @@ std::vector<PathPoint> beams_on_sphere(const Aperture& aperture) {
       directions.push_back({0, std::remainder(kTwoPi * i / count, kTwoPi), elevation});
   }
   return directions;
+}
+
+// Eigen's own sum would round by the values' address.
+float sum_of(std::span<const float> values) {
+  std::array<float, Matrix::kPadding> lanes{};
+  std::size_t first = 0;
+  for (; first + lanes.size() <= values.size(); first += lanes.size())
+    for (std::size_t i = 0; i < lanes.size(); ++i) lanes[i] += values[first + i];
+  return std::accumulate(values.begin() + first, values.end(),
+                         std::accumulate(lanes.begin(), lanes.end(), 0.0f));
 }
 
 }  // namespace
@@ -102,16 +111,6 @@ std::vector<float> BeamGrid::powers(const Matrix& signal) const {
   }
   for (int v = 0; v < vertical_; ++v) note(adjoint(across) * by_elevation[v], v, vertical_);
   return result;
-}
-
-// Eigen's own sum would round by the values' address.
-static float sum_of(std::span<const float> values) {
-  std::array<float, Matrix::kPadding> lanes{};
-  std::size_t first = 0;
-  for (; first + lanes.size() <= values.size(); first += lanes.size())
-    for (std::size_t i = 0; i < lanes.size(); ++i) lanes[i] += values[first + i];
-  return std::accumulate(values.begin() + first, values.end(),
-                         std::accumulate(lanes.begin(), lanes.end(), 0.0f));
 }
 
 std::vector<float> sums_by_beam(const BeamGrid& beams, std::span<const float> powers) {

@@ -29,7 +29,9 @@ def shift_between(
 ) -> Shift | None:
     """Return what turns paths that refer to `source` into paths that refer to `target`, if anything does."""
     source, target = (each or Calibration(np.ones(array.num_antennas)) for each in (source, target))
-    ours, theirs = (np.eye(array.num_antennas) if each.mixing is None else each.mixing for each in (source, target))
+    ours, theirs = (
+        np.eye(array.num_antennas) if each.mixing is None else each.mixing for each in (source, target)
+    )
     if source.eigenbeams is not None or not np.array_equal(ours, theirs):
         return None
     indices = np.sort(subcarriers)

@@ -110,12 +110,16 @@ class Sampler:
 
     def _probes(self, groups: Sequence[Group], budget: _Budget) -> dict[CellIndex, Probe]:
         budget = budget.for_slots_of(self.survey)
-        probes, left = {}, min(budget.slots, max(slots_within(self.survey, budget.samples), 2))
+        probes: dict[CellIndex, Probe] = {}
+        left = min(budget.slots, max(slots_within(self.survey, budget.samples), 2))
         for index, visits in groups:
             if left > 0 and (task := self.read(index, visits, min(left, budget.slots_of_a_cell))) is not None:
                 left -= task.recording.num_slots
                 probe = Probe.of(task.recording, task.ports, synchronize=self.settings.synchronize)
-                if len(probe.signals):
+                # The noise of slots that are repeated in another cell would pass for the radio's.
+                if len(probe.signals) and not any(
+                    np.array_equal(probe.signals, other.signals) for other in probes.values()
+                ):
                     probes[index] = probe
         return probes
 

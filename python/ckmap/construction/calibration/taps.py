@@ -76,12 +76,16 @@ def focus(taps: Snapshots, array: AntennaArray) -> Snapshots:
 
     One tap is taken for a plane wave, and all then refine the phases that this gives.
     """
-    # On a lattice any direction will do for that tap: another one only shifts all paths alike.
+    # On a lattice any direction will do for that tap: another one only shifts all paths alike. In any other
+    # plane a rough one does, which keeps the paths among the directions that are searched.
     aperture = aperture_of(array)
     on_lattice = not aperture.is_solid and (aperture.coordinates % 1 == 0).all()
-    waves = (
-        np.ones((1, array.num_antennas)) if on_lattice else np.tile(_beams(array, 2).T, array.polarizations)
-    )
+    if aperture.is_solid:
+        waves = _beams(array, 2).T
+    else:
+        steps = [0.0] if on_lattice else np.pi * np.linspace(-0.8, 0.8, 5)
+        waves = aperture.responses(np.reshape(np.meshgrid(steps, steps), (2, -1)).T).T
+    waves = np.tile(waves, array.polarizations)
     anchors, judges = (taps[:_ANCHORS], taps) if on_lattice else (taps[:2], taps[: 4 * _ANCHORS])
     starts = (_phases(anchor * wave.conj()) for anchor in anchors for wave in waves)
     phases = max(starts, key=lambda start: sharpness(judges * start.conj(), array))
