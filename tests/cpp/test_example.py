@@ -80,7 +80,10 @@ def grid_program(installation, tmp_path_factory):
 )
 def test_a_grid_agrees_with_python(grid_program, scenario, radio, tmp_path):
     pilots = dmrs_pilots(16, range(3), additional_positions=1)[:, :, [2, 5, 11]]
-    users, times = [User(2, speed=10), User(frequency_offset=100)], np.array([2, 5, 11]) * 0.5e-3 / 14
+    users, times = (
+        [User(2, speed=0 if scenario.parked else 10), User(frequency_offset=100)],
+        np.array([2, 5, 11]) * 0.5e-3 / 14,
+    )
     link = Link(known_interferers=False, radio=radio)
     grids = simulate_grid(pilots, users, scenario, link, symbol_times=times).recording
     grid, channel_map = grids.select(-1), ckmap.build_map(grids.select(slice(-1)))
