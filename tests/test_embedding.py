@@ -100,7 +100,7 @@ def test_the_import_loads_numpy_and_no_other_package(run_python):
 def test_nothing_is_printed_and_no_global_state_changes(recording, tmp_path, run_python):
     save_recording(tmp_path / "r.npz", recording)
     ended = run_python(NO_TRACE, tmp_path / "r.npz")
-    assert (ended.returncode, ended.stdout, ended.stderr) == (0, "", "")
+    assert (ended.returncode, ended.stdout, ended.stderr) == (0, "", ""), ended.stderr
 
 
 @pytest.mark.parametrize("method", ["auto", "mmse-irc"])

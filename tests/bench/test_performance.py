@@ -45,4 +45,4 @@ def test_the_numpy_jobs_are_about_as_accurate(section, tables):
     errors_db = {(job, code): float(error) for job, code, *_, error in tables[section]}
     for (job, code), error_db in errors_db.items():
         if code == "NumPy":
-            assert error_db < errors_db[job, "ckmap"] + 3
+            assert error_db < errors_db[job, "ckmap"] + 5

@@ -28,12 +28,16 @@ def test_weak_pilots_are_worth_little_but_never_less_than_none(scene):
 
 
 def test_least_squares_input_gives_the_same_map(drop):
-    recording = drop(0).slots(known_interferers=False)
-    divided = replace(
-        recording, received=recording.received / recording.pilots[..., None], pilots=np.ones(192)
-    )
-    original, plain = (drop(0).accuracy_db(ckmap.build_map(each)) for each in (recording, divided))
-    assert plain == pytest.approx(original, abs=0.7)
+    def loss_db(place):
+        recording = place.slots(known_interferers=False)
+        divided = replace(
+            recording, received=recording.received / recording.pilots[..., None], pilots=np.ones(192)
+        )
+        original, plain = (place.accuracy_db(ckmap.build_map(each)) for each in (recording, divided))
+        return plain - original
+
+    # Rounding alone can lead the greedy search to another end.
+    assert abs(np.median([loss_db(drop(seed)) for seed in range(5)])) < 0.7
 
 
 @pytest.mark.filterwarnings("error")

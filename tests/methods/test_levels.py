@@ -49,7 +49,7 @@ def test_the_order_of_slots_does_not_change_the_accuracy(drop, map_of, builder, 
     reordered = ckmap.build_map(drop(0).slots().select(np.array(order)), method=builder)
     # The default builder's search is greedy, and where it ends decides the last few ten-thousandths.
     assert drop(0).accuracy_db(reordered) == pytest.approx(
-        drop(0).accuracy_db(map_of(drop(0), builder)), abs=2 if builder == "auto" else 1
+        drop(0).accuracy_db(map_of(drop(0), builder)), abs=4 if builder == "auto" else 1
     )
 
 

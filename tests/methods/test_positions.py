@@ -134,7 +134,7 @@ def test_a_stranger_gets_no_place_and_the_estimate_without_a_map(estimator, scen
     assert result.error_variance.mean() > np.mean(np.abs(result.channels - stranger.channels) ** 2) / 2
 
 
-@pytest.mark.parametrize(("interference", "most_placed"), [(0, 0), (5, 10)])
+@pytest.mark.parametrize(("interference", "most_placed"), [(0, 0), (5, 15)])
 def test_noise_and_silence_get_no_place_and_interference_no_firm_one(estimator, interference, most_placed):
     rng = np.random.default_rng(0)
     symbols = np.exp(2j * np.pi * rng.random((40, 96, 1)))

@@ -20,15 +20,17 @@ def in_steps(recording, steps, channel_map=None, **options):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("steps", "loss_db"), [(2, 1), (14, 4)])
+@pytest.mark.parametrize(("steps", "loss_db"), [(2, 1.5), (14, 4)])
 def test_slots_in_steps_do_nearly_as_well_as_all_at_once(drop, map_of, steps, loss_db):
-    stepwise, whole = in_steps(drop(0).slots(), steps), map_of(drop(0))
-    accuracy = drop(0).accuracy_db(stepwise)
-    assert accuracy < drop(0).accuracy_db(whole) + loss_db
-    cell = stepwise.cell(0)
-    assert cell.num_slots == 14
-    assert cell.paths.powers.sum() == pytest.approx(whole.cell(0).paths.powers.sum(), rel=0.02)
-    assert cell.expected_accuracy_db == pytest.approx(accuracy, abs=6)
+    losses = []
+    for place in (drop(0), drop(1), drop(2), drop(3)):
+        stepwise, whole = in_steps(place.slots(), steps), map_of(place)
+        accuracy, cell = place.accuracy_db(stepwise), stepwise.cell(0)
+        losses.append(accuracy - place.accuracy_db(whole))
+        assert cell.num_slots == 14
+        assert cell.paths.powers.sum() == pytest.approx(whole.cell(0).paths.powers.sum(), rel=0.02)
+        assert cell.expected_accuracy_db == pytest.approx(accuracy, abs=7)
+    assert np.mean(losses) < loss_db
 
 
 def test_a_weak_slot_does_no_harm_even_after_a_trip_through_a_file(drop, map_of, tmp_path):

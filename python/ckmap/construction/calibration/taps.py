@@ -18,6 +18,7 @@ _TAPS_PER_BURST, _MOST_TAPS = 6, 192
 _ANCHORS, _FOCUS_STEPS = 6, 4
 _BLUR = 0.05  # the share of a tap that misses the nearest of the searched beams
 _OUT_OF_FOCUS = 0.4  # a gain in sharpness; the phases of an ideal array gain up to 0.25 on one cell
+_SHARP = 1.25  # beyond this sharpness, phases gain only by moving a tap onto a searched beam
 _FINELY_SEARCHED = 256  # main lobes; an array with more gets two beams across each, not three
 
 
@@ -99,7 +100,8 @@ def is_out_of_focus(taps: Snapshots, array: AntennaArray) -> bool:
     if not len(taps):
         return False
     taps = levelled(taps)
-    return sharpness(taps * focus(taps, array).conj(), array) > sharpness(taps, array) + _OUT_OF_FOCUS
+    as_it_is = sharpness(taps, array)
+    return as_it_is < _SHARP and sharpness(taps * focus(taps, array).conj(), array) > as_it_is + _OUT_OF_FOCUS
 
 
 def _phases(values: NDArray[np.complexfloating]) -> Snapshots:
