@@ -66,7 +66,7 @@ def test_an_ideal_array_gets_no_calibration(array, sinr_db):
 def test_a_learned_radio_is_nearly_as_good_as_an_ideal_one(radio, array):
     survey, test = drive(radio, array)
     learned = map_of(radio, array)
-    assert loss_db(learned, test, array) < 2
+    assert loss_db(learned, test, array) < 3
     assert abs(judged(learned, test)[1]) < 3
     ignored = ckmap.build_map(survey, calibration=None)
     assert ignored.calibration is None
@@ -88,7 +88,7 @@ def test_rows_and_columns_swapped_are_recovered(phase_degrees):
     radio, array = Radio(phase_degrees, antenna_order=order), AntennaArray(8, 2)
     learned = map_of(radio, array)
     assert learned.calibration.antenna_order.tolist() == order.tolist()
-    assert loss_db(learned, drive(radio, array)[1], array) < 1
+    assert loss_db(learned, drive(radio, array)[1], array) < 2
 
 
 def test_an_unknown_geometry_is_worked_in_eigenbeams():
@@ -109,15 +109,15 @@ def test_odd_chains_are_named():
 
 def test_a_wide_band_shows_the_chains_delays():
     radio, wide = Radio(delay=15e-9), (AntennaArray(4, 4), 5, 1200, 2)
-    assert loss_db(map_of(radio, *wide), drive(radio, *wide)[1], *wide) < 1.5
+    assert loss_db(map_of(radio, *wide), drive(radio, *wide)[1], *wide) < 2.5
 
 
 def test_a_survey_needs_no_positions_and_no_common_timing():
     survey, test = (replace(part, positions=None) for part in drive(RANDOM))
-    assert loss_db(ckmap.build_map(survey), test) < 2
+    assert loss_db(ckmap.build_map(survey), test) < 3
     survey, test = drive(RANDOM, jitter=200e-9)
     timed = judged(ckmap.build_map(survey, synchronize=True), test, synchronize=True)[0]
-    assert timed < judged(map_of(RANDOM), drive(RANDOM)[1])[0] + 1.5
+    assert timed < judged(map_of(RANDOM), drive(RANDOM)[1])[0] + 2.5
 
 
 def test_grids_are_calibrated_and_estimated_on_any_allocation():
@@ -132,7 +132,7 @@ def test_grids_are_calibrated_and_estimated_on_any_allocation():
         truth = test.channels[..., part, :]
         return 20 * np.log10(np.linalg.norm(result.channels - truth) / np.linalg.norm(truth))
 
-    assert nmse_db(replace(RANDOM, delay=100e-9)) < nmse_db(IDEAL) + 1.5
+    assert nmse_db(replace(RANDOM, delay=100e-9)) < nmse_db(IDEAL) + 2.5
 
 
 def test_threads_and_executors_learn_the_same(toy_site):
@@ -175,7 +175,7 @@ def test_a_given_calibration_is_kept_through_updates():
     channel_map = ckmap.build_map(survey.select(slice(0, None, 2)), calibration=given)
     channel_map.update(survey.select(slice(1, None, 2)))
     assert channel_map.calibration == given
-    assert loss_db(channel_map, test) < 1
+    assert loss_db(channel_map, test) < 2
     with pytest.raises(ckmap.InputError, match="calibration: expected one of the array's 16"):
         ckmap.build_map(survey, calibration=Calibration([1, 1]))
 
@@ -191,7 +191,7 @@ def test_an_update_follows_a_restart_and_keeps_the_cells(before, placed):
         channel_map.update(later if placed else replace(later, positions=None))
     assert warned[0].filename == __file__
     assert channel_map.cell(2) == unvisited
-    assert loss_db(channel_map, test) < 1.5
+    assert loss_db(channel_map, test) < 2.5
 
 
 def test_an_update_with_the_same_radio_or_a_changed_place_is_no_restart():

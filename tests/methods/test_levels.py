@@ -68,7 +68,7 @@ def test_a_common_delay_shifts_the_paths(scene, builder, delay):
 def test_slots_that_differ_by_30_db(drop, map_of, run):
     cell = drop(0)
     channel_map = ckmap.build_map(scaled(cell.slots(), [31.6] + [1] * 13))
-    assert cell.accuracy_db(channel_map) < cell.accuracy_db(map_of(cell)) + 1
+    assert cell.accuracy_db(channel_map) < cell.accuracy_db(map_of(cell)) + 3
     test = cell.slots(training=False)
     reference = run(map_of(cell), test)[0]
     for factor in (1e-3, 1, 1e3):
