@@ -55,7 +55,10 @@ void write_estimates(const Estimator::Context& context, const Explanation& expla
   const double offset = port.hypothesis.offset.value_or(0);
   const Matrix ramp = phasors({&offset, 1}, context.band.positions);
   const Matrix modes = port.hypothesis.motion.modes_at(times);
-  const auto [inflation, unmodelled] = explanation.errors_of(p);
+  auto [inflation, unmodelled] = explanation.errors_of(p);
+  // With its timing unknown, an estimate is as likely to miss the channel as to meet it.
+  if (explanation.choices[p].synchronize && !port.hypothesis.offset)
+    unmodelled += std::max(port.hypothesis.power - inflation * port.path_error(), 0.0) / 2;
   // Fading leaves a slot's power far from the map's, and it is the slot's that goes on fading.
   const double power = port.power + port.path_error() + port.diffuse_error();
   for (int t = 0; t < modes.cols(); ++t) {

@@ -57,7 +57,7 @@ inline constexpr int kVarianceRounds = 7;
 /// Beside it lies a broad part, at the same delays but in all beams alike. This many times its power is
 /// expected there: more behind a real radio, whose calibration is never exact. That counts as so many
 /// entries.
-inline constexpr float kBroadShare = 0.2f, kBroadShareOfARadio = 4;
+inline constexpr float kBroadShare = 0.05f, kBroadShareOfARadio = 4;
 inline constexpr float kBroadEntries = 6;
 /// A first look for it takes half of the antennas, but no fewer than these.
 inline constexpr int kFewestToLook = 16;

@@ -141,7 +141,8 @@ Matrix learn_signal_shares(const Matrix& residual, const DirectionPriors& delay,
 
   const Separable broad = evenly_spread(delay, space, residual.padded_cols());
   const float level = levels.broad_share > 0
-                          ? learn_level(residual, shaped, broad, scale, levels.broad_share * least_scale)
+                          ? learn_level(residual, shaped, broad, std::min(levels.broad_share, 1.0f) * scale,
+                                        levels.broad_share * least_scale)
                           : 0;
 
   const float outstanding = outstanding_energy(residual);
