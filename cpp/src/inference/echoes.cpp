@@ -28,7 +28,11 @@ Background background_of(const std::vector<float>& profile, int antennas) {
   std::vector<float> independent;  // neighbouring bins overlap
   for (std::size_t bin = 0; bin < profile.size(); bin += 2) independent.push_back(profile[bin]);
   const double deviations = std::sqrt(2 * (tuning::kDecisive + std::log(profile.size())));
-  return measure_background(independent, antennas, static_cast<float>(deviations));
+  Background background = measure_background(independent, antennas, static_cast<float>(deviations));
+  // The level is itself uncertain, which matters on a few antennas and subcarriers.
+  background.threshold *= 1 + static_cast<float>(deviations * deviations / std::sqrt(antennas) /
+                                                 static_cast<double>(independent.size()));
+  return background;
 }
 
 // Says for a delay whether the same energy has a likelier owner.
