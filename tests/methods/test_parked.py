@@ -130,6 +130,7 @@ def street():
     return terminals, channel_map
 
 
+@pytest.mark.filterwarnings("error")
 def test_no_position_is_needed(street):
     terminals, channel_map = street
     assert gain_and_honesty(channel_map, terminals[1].record(30, -10), placed=False)[0] > 7

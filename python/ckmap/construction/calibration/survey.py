@@ -23,6 +23,7 @@ _MOST_CELLS = 24
 _CELLS_TRIED = 128  # for a slot whose own cell is not known
 _SAMPLES_OF_A_CELL = 2**15
 _NOISY = 10.0  # times a typical chain's noise
+_SCRAMBLED = 0.55  # a sharpness of taps, below that of a parked user's several paths at one delay
 _RESTARTED = 0.97  # the coherence of old and new phases: they differ by more than 14 degrees
 
 
@@ -75,7 +76,7 @@ class Sampler:
             return earlier.calibration
         # Searching the map for the slots' cells is slow, so it waits for a sign.
         if not mapped and not is_out_of_focus(
-            strong_taps(probe.corrected(old) for probe in glance.values()), earlier.array
+            strong_taps(probe.corrected(old) for probe in glance.values()), earlier.array, _SCRAMBLED
         ):
             return earlier.calibration
 
