@@ -23,7 +23,6 @@ _MOST_CELLS = 24
 _CELLS_TRIED = 128  # for a slot whose own cell is not known
 _SAMPLES_OF_A_CELL = 2**15
 _NOISY = 10.0  # times a typical chain's noise
-_SCRAMBLED = 0.55  # a sharpness of taps, below that of a parked user's several paths at one delay
 _RESTARTED = 0.97  # the coherence of old and new phases: they differ by more than 14 degrees
 
 
@@ -76,7 +75,7 @@ class Sampler:
             return earlier.calibration
         # Searching the map for the slots' cells is slow, so it waits for a sign.
         if not mapped and not is_out_of_focus(
-            strong_taps(probe.corrected(old) for probe in glance.values()), earlier.array, _SCRAMBLED
+            strong_taps(probe.corrected(old) for probe in glance.values()), earlier.array
         ):
             return earlier.calibration
 
@@ -86,7 +85,8 @@ class Sampler:
             return follow(list(probes.values()), paths, calibration, self.settings.num_paths)
 
         if (new := under_known_paths(glance, old)) is None:
-            if not mapped:
+            # The paths that one parked user has at one delay look like scrambled phases too.
+            if not mapped and len(glance) > 1:
                 _warn(
                     "the radio's phases seem to have changed, but no slot matches a cell of the map, so they "
                     "could not be learned again. Add slots from a mapped place to the update"

@@ -95,13 +95,13 @@ def focus(taps: Snapshots, array: AntennaArray) -> Snapshots:
     return phases
 
 
-def is_out_of_focus(taps: Snapshots, array: AntennaArray, below: float = _SHARP) -> bool:
-    """Whether the taps' sharpness is `below` that, and other phases would raise it by much."""
+def is_out_of_focus(taps: Snapshots, array: AntennaArray) -> bool:
+    """Whether other phases would make the taps far more like plane waves."""
     if not len(taps):
         return False
     taps = levelled(taps)
     as_it_is = sharpness(taps, array)
-    return as_it_is < below and sharpness(taps * focus(taps, array).conj(), array) > as_it_is + _OUT_OF_FOCUS
+    return as_it_is < _SHARP and sharpness(taps * focus(taps, array).conj(), array) > as_it_is + _OUT_OF_FOCUS
 
 
 def _phases(values: NDArray[np.complexfloating]) -> Snapshots:
