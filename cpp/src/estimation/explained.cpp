@@ -26,9 +26,7 @@ Explanation explained(const Observation& observation, std::vector<PortChoice> ch
                       std::vector<PortPrior> priors) {
   for (int p = 0; p < observation.ports; ++p) priors[p] = prior_of(observation, p, choices[p]);
   SlotFit fit = fit_slot(observation, priors, start_of(observation, choices[0]));
-  const double inflation = fit.inflation;
-
-  Explanation explanation{std::move(choices), std::move(priors), std::move(fit), inflation};
+  Explanation explanation{std::move(choices), std::move(priors), std::move(fit)};
   for (int p = 0; p < observation.ports; ++p) {
     Standing& standing = explanation.choices[p].standing;
     if (standing != Standing::proposed) continue;
@@ -43,10 +41,10 @@ Explanation explained(const Observation& observation, std::vector<PortChoice> ch
 
 Explanation::Errors Explanation::errors_of(int p) const {
   const PortFit& port = fit.ports[p];
-  if (!choices[p].cell || !choices[p].cell->self_fitted) return {inflation, port.unmodelled};
+  if (!choices[p].cell || !choices[p].cell->self_fitted) return {fit.inflation, port.unmodelled};
   const double unseen =
       tuning::kUnseenGains * port.path_error() / std::max(port.freedom() - port.diffuse.freedom, 1.0);
-  return {inflation * tuning::kSelfFittedCost, inflation * unseen};
+  return {fit.inflation * tuning::kSelfFittedCost, fit.inflation * unseen};
 }
 
 }  // namespace ckmap

@@ -34,7 +34,6 @@ struct Explanation {
   std::vector<PortChoice> choices;  // per port
   std::vector<PortPrior> priors;    // then the interferers'
   SlotFit fit;
-  double inflation = 1;
 };
 
 /// Fits the slot with these choices. `priors` gives the interferers'.

@@ -42,12 +42,6 @@ Matrix mixing_of(const Calibration& calibration, int antennas) {
   throw std::invalid_argument("calibration: expected a unitary [antenna, element] mixing matrix, or none");
 }
 
-Matrix chosen_rows(const Matrix& source, std::span<const int> rows) {
-  Matrix chosen(static_cast<int>(rows.size()), source.cols());
-  for (int i = 0; i < chosen.rows(); ++i) chosen.set_row(i, source, rows[i]);
-  return chosen;
-}
-
 // The mean of r r^H over the rows r.
 Matrix coherence_of(const Matrix& rows) {
   Matrix scatter;

@@ -5,7 +5,7 @@
 namespace ckmap {
 
 bool stands_out(const Explanation& explanation, int p) {
-  return explanation.fit.ports[p].evidence() > 2 * tuning::kDecisive * explanation.inflation;
+  return explanation.fit.ports[p].evidence() > 2 * tuning::kDecisive * explanation.fit.inflation;
 }
 
 double error_of(const Explanation& explanation, int p) {

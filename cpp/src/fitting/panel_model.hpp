@@ -23,8 +23,8 @@ struct Dictionary {
   double offset;
   Matrix delays, delay_rows, delay_gram, spatial;
   Matrix spatial_slopes, delay_cross_gram, delay_slope_gram;
-  Matrix
-      pulling;  ///< the conjugates of the first two blocks of the delays' slopes; the third is as the second
+  /// The conjugates of the first two blocks of the delays' slopes. The third is as the second.
+  Matrix pulling;
 };
 
 struct PanelSolution {

@@ -41,14 +41,6 @@ SpatialDirections spatial_directions(const Matrix& spread, const Disturbance& wi
           std::move(synthesis)};
 }
 
-// Rows of a matrix whose own begin at `first`.
-Matrix chosen_rows(const Matrix& source, std::span<const int> rows, int first) {
-  Matrix chosen;
-  chosen.reshape(static_cast<int>(rows.size()), source.cols());
-  for (int i = 0; i < chosen.rows(); ++i) chosen.set_row(i, source, rows[i] - first);
-  return chosen;
-}
-
 struct DelayDirections : DirectionPriors {
   Matrix basis;  // [direction, row of the segment], orthonormal under the pilots' weights
 };

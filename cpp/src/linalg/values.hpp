@@ -86,6 +86,14 @@ inline Matrix rows_of(const Matrix& source, int first, int count) {
   return result;
 }
 
+/// `rows` count from `first`, the number of the source's first row.
+inline Matrix chosen_rows(const Matrix& source, std::span<const int> rows, int first = 0) {
+  Matrix chosen;
+  chosen.reshape(static_cast<int>(rows.size()), source.cols());
+  for (int i = 0; i < chosen.rows(); ++i) chosen.set_row(i, source, rows[i] - first);
+  return chosen;
+}
+
 inline Matrix columns_of(const Matrix& source, int first, int count) {
   Matrix result;
   copy_columns(source, first, count, result);
