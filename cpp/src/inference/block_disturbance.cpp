@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-#include "inference/disturbance.hpp"
+#include "inference/block_directions.hpp"
 #include "inference/evidence.hpp"
 #include "linalg/rows.hpp"
 #include "linalg/values.hpp"
@@ -17,7 +17,7 @@ Whitener shared_shape(const Disturbance& wideband, Detail detail) {
   const Matrix& covariance = wideband.shape.covariance();
   const std::vector<float>& excess = wideband.shape.excess();
   Matrix of_noise(covariance.rows(), covariance.cols()), levelled = 1 / noise * covariance;
-  for (int m = 0; m < of_noise.rows(); ++m) of_noise.real(m)[m] = excess.empty() ? noise : noise * excess[m];
+  for (int m = 0; m < of_noise.rows(); ++m) of_noise.real(m)[m] = wideband.shape.noise_of(m);
   if (!excess.empty()) {
     const std::vector<float> weights = inverse_roots_of(excess);
     levelled = with_scaled_rows(weights, evaluated(adjoint(with_scaled_rows(weights, std::move(levelled)))));
@@ -26,36 +26,11 @@ Whitener shared_shape(const Disturbance& wideband, Detail detail) {
   const float kept = tuning::kSharedLevel / static_cast<float>(wideband.live_antennas);
   const float share = std::min(tuning::kSharedShare + kept / (kept + colour), 1.0f);
   Whitener shape;
-  if (detail == Detail::coarse && share < tuning::kFaint)
+  if ((detail == Detail::coarse || wideband.span) && share < tuning::kFaint)
     shape.assume_white(noise, wideband.dead, excess);
   else
     shape.assume((1 - share) * std::move(of_noise) + share * covariance, wideband.dead);
   return shape;
-}
-
-struct Neighbourhood {
-  int samples = 0;
-  double level = 0, freedom = 0;  // of what the directions leave, and how many values say so
-};
-
-// Writes the directions that stand above the largest that noise would give, with their energy in the samples,
-// from the block's `first_direction` on.
-Neighbourhood find_directions(Matrix samples, int live_antennas, int limit, Block& block,
-                              Matrix& directions) {
-  const int count = samples.rows();
-  const int most = std::min({limit, live_antennas - 1, (count - 1) / 2});
-  const auto freedom = [&](int rank) { return 1.0 * (count - rank) * (live_antennas - rank); };
-  Deflation deflation(std::move(samples));
-  double left = deflation.energy_left();
-  for (int rank = 0; rank < most && left > 0; ++rank) {
-    const double edge = std::pow(std::sqrt(count - rank) + std::sqrt(live_antennas - rank), 2);
-    const double strongest = deflation.find();
-    if (!(strongest > edge * (left - strongest) / freedom(rank + 1))) break;
-    deflation.remove();
-    left = deflation.energy_left();
-    directions.set_row(block.first_direction + block.directions++, deflation.pattern(), 0);
-  }
-  return {count, left / freedom(block.directions), freedom(block.directions)};
 }
 
 // Closes the gaps between the blocks' directions.
@@ -86,10 +61,10 @@ void set_levels(const std::vector<Neighbourhood>& found, double inflation, float
   }
 }
 
-// The part of each direction that lies where the band as a whole has only noise.
-Matrix noise_in(const Matrix& directions, const Whitener& shape, const Whitener& wideband) {
+// As a right factor, it gives the part of a direction that lies where the band as a whole has only noise.
+Matrix noise_filter(const Whitener& shape, const Whitener& wideband) {
   const Matrix to_wideband = lower_product(wideband.matrix(), evaluated(adjoint(shape.factor())));
-  return directions * evaluated(conjugated(whole(gram_of(to_wideband))));
+  return evaluated(conjugated(whole(gram_of(to_wideband))));
 }
 
 // Sherman and Morrison, one v at a time: (I + sum v v^H / variance)^-1 = I - sum u u^H.
@@ -128,6 +103,8 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
   std::vector<float> loudness(elements);
   for (const Block& block : wideband.blocks)
     std::fill(loudness.begin() + block.first, loudness.begin() + block.end, block.level);
+  std::optional<SplitBySpan> split;
+  if (wideband.span) split.emplace(samples, *wideband.span, result.shape, live);
   std::vector<Neighbourhood> found(result.blocks.size());
   Matrix directions;
   directions.reshape(static_cast<int>(found.size()) * most, antennas);
@@ -139,6 +116,10 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
     const int margin = std::max(tuning::kBlockMargin, per_subcarrier);
     const int count = std::min(std::max(own + 2 * margin, tuning::kBlockElements), elements);
     const int first = std::clamp(block.first - (count - own) / 2, 0, elements - count);
+    if (split && !split->misses({first, first + count})) {
+      found[b] = find_directions_within(*split, {first, first + count}, most, block, directions);
+      return;
+    }
     Matrix near = rows_of(samples, first, count);
     // A neighbour that is far louder has been scheduled for someone else.
     for (int i = 0; i < count; ++i)
@@ -158,26 +139,35 @@ Disturbance block_disturbance(const Observation& observation, const Residual& re
                       wideband.shape.noise();
   for (Block& block : result.blocks) block.level = std::max(block.level, doubt);
 
-  const Matrix noise = noise_in(result.directions, result.shape, wideband.shape);
+  const Matrix to_noise = noise_filter(result.shape, wideband.shape);
   result.blurs.resize(result.directions.rows());
   for_each_block(result, [&](std::size_t b) {
     Block& block = result.blocks[b];
     const auto own_level = static_cast<float>(found[b].level);
     const auto samples_near = static_cast<float>(found[b].samples);
     for (int k = block.first_direction; k < block.first_direction + block.directions; ++k) {
+      const float strength = row_dot(result.directions, k, result.directions, k).real();
+      result.blurs[k] = static_cast<float>(found[b].width - block.directions) * own_level / strength;
+    }
+    if (found[b].width == live) {
       // A loud block has counted for little in the band's covariance, which then knows little of its
       // directions.
       const float dropped = tuning::kDenoising / loudness[block.first];
-      const float strength = row_dot(result.directions, k, result.directions, k).real();
-      add_row(-dropped, noise, k, result.directions, k);
-      result.blurs[k] = static_cast<float>(live - block.directions) * own_level / strength;
+      const Matrix noise = rows_of(result.directions, block.first_direction, block.directions) * to_noise;
+      for (int k = 0; k < block.directions; ++k)
+        add_row(-dropped, noise, k, result.directions, block.first_direction + k);
     }
     invert_in_place(block.level * samples_near, block, result.directions);
   });
+  const std::vector<float> depths = energies_by_row(result.directions);
   for (std::size_t b = 0; b < found.size(); ++b) {
     Block& block = result.blocks[b];
-    // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974).
-    const float leverage = static_cast<float>(block.directions) / static_cast<float>(found[b].samples);
+    // Weights that are learned from few samples cost this much (Reed, Mallett and Brennan, 1974). A shallow
+    // null counts as part of one.
+    float nulls = 0;
+    for (const float depth : std::span(depths).subspan(block.first_direction, block.directions))
+      nulls += depth * depth;
+    const float leverage = nulls / static_cast<float>(found[b].samples);
     block.level /= 1 - leverage;
     result.leverage += leverage * static_cast<float>(block.end - block.first) / static_cast<float>(elements);
   }

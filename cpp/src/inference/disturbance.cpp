@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "inference/evidence.hpp"
+#include "inference/interference_span.hpp"
 #include "linalg/rows.hpp"
 #include "linalg/values.hpp"
 
@@ -112,8 +113,9 @@ Disturbance wideband_disturbance(const Observation& observation, const Residual&
   };
   measure();
   if (!disturbance.shape.excess().empty()) measure();
-  if (samples > disturbance.live_antennas)
-    disturbance.measured = static_cast<float>(1 / samples) * std::move(scatter);
+  if (samples <= disturbance.live_antennas) return disturbance;
+  disturbance.measured = static_cast<float>(1 / samples) * std::move(scatter);
+  disturbance.span = interference_span(disturbance.measured, samples, disturbance.shape, dead);
   return disturbance;
 }
 

@@ -1,6 +1,7 @@
 // Interference plus noise: a covariance for each block of elements, estimated from a residual.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "inference/observation.hpp"
@@ -32,10 +33,11 @@ struct Disturbance {
   int live_antennas = 0;
   std::vector<float> weights;  // below one for a spur
   std::vector<Block> blocks;
-  Matrix directions;              // [direction, antenna], whitened
-  Matrix measured = {};           // the covariance that the samples had, if they were more than the antennas
-  std::vector<float> blurs = {};  // per direction: the share of it that is noise
-  float leverage = 0;             // the share of its samples that a block spends on its directions
+  Matrix directions;     // [direction, antenna], whitened
+  Matrix measured = {};  // the covariance that the samples had, if they were more than the antennas
+  std::optional<Matrix> span = {};  // of the band's interference; see interference_span
+  std::vector<float> blurs = {};    // per direction: the share of it that is noise
+  float leverage = 0;               // the share of its samples that a block spends on its directions
 };
 
 /// Calls work(index of a block) as for_each_index does, with the piece of the elements in which the block

@@ -141,6 +141,13 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     const bool smeared = start && !started && pass == 0;
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
     rough |= smeared && interference_is_strong(fit.wideband);
+    // Within a span, the blocks' directions are sharp enough for the smear to matter.
+    if (smeared && !rough && fit.wideband.span && fit.wideband.span->rows() > 0) {
+      fit.disturbance = fit.wideband;
+      solve_paths(observation, priors, hypotheses, false, fit);
+      fit.residual.fitted = fit.ports[0].freedom();
+      detail = Detail::fine;
+    }
     fit.disturbance = rough ? fit.wideband
                             : block_disturbance(observation, fit.residual, fit.wideband,
                                                 std::exchange(detail, Detail::fine),

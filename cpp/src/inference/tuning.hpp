@@ -41,6 +41,10 @@ inline constexpr double kCrowded = 0.25;
 inline constexpr float kMisfitGain = 50, kDeepestNull = 0.02f;
 /// How much of a weak direction is dropped where the band as a whole holds only noise.
 inline constexpr float kDenoising = 0.6f;
+/// With so many samples for each antenna, the band shows every direction that a block could find. If those
+/// are no more than kWidestSpan, and half of the array, the blocks look only there.
+inline constexpr double kSamplesForSpan = 16;
+inline constexpr int kWidestSpan = 16;
 
 // The diffuse part. Delays are in bins of half the band's resolution.
 

@@ -35,6 +35,7 @@ class Whitener {
   float noise() const { return noise_; }
   /// Each antenna's noise over that. Empty if no chain is noisy.
   const std::vector<float>& excess() const { return excess_; }
+  float noise_of(int antenna) const { return excess_.empty() ? noise_ : noise_ * excess_[antenna]; }
   /// The mean of Q's diagonal, without that excess.
   float power() const;
   /// The share of the chains that have over ten times a good one's noise. From kManyDrowned on, paths that
