@@ -101,7 +101,8 @@ Examination examine(std::vector<Burst> bursts, std::span<const std::int64_t> sub
   std::vector<PathPoint> expected;
   for (const PathPoint& path : start.points)
     for (const double cells : {-1, 1}) expected.push_back({path.delay + cells * survey.band.resolution()});
-  Scene scene(survey, request.array, expected, request.most_paths > 0 || range || expected.empty());
+  const bool search = request.most_paths > 0 || range || expected.empty();
+  Scene scene(survey, request.array, find_window(survey, request.array, expected, search));
   PathFit fit = fitted(scene, start, request.most_paths, range);
   if (fit.paths.size() == 0) return found;
   revive_faint_elements(scene, fit);

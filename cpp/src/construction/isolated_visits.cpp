@@ -116,6 +116,7 @@ Isolation isolate_visits(const Visits& visits, const Guess* guess) {
     for (auto visit = first; guess && visit != end; ++visit)
       priors[visit->port] = {&*paths, guess->power / std::pow(observation.channel_unit(visit->port), 2),
                              static_cast<float>(guess->missed_share), guess->synchronize};
+    priors[0].draft = guess && priors.size() == 1;
     std::vector<bool> heard;
     const bool plain = observation.ports == 1 && observation.times.size() == 1 && priors.size() > 1;
     const SlotFit fit = guess   ? fit_slot(observation, priors)

@@ -63,13 +63,13 @@ std::vector<float> beam_norms(const BeamGrid& beams, const Whitener& whitener) {
   return sums_by_beam(beams, beams.powers(evaluated(adjoint(whitener.matrix()))));
 }
 
-Scene::Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search)
+Scene::Scene(const Survey& survey, const ArrayShape& array, DelaySubspace given)
     : survey(survey),
       band(survey.band),
       array(array),
       aperture(array),
       beams(array),
-      window(find_window(survey, array, beams, known, search)),
+      window(std::move(given)),
       delays(band, window, std::vector<double>(band.size(), 1)),
       delay_slopes(band, window, positions_in_cells(band)) {}
 
@@ -81,10 +81,12 @@ double Scene::convincing_evidence() const {
   return std::log(1.0 * band.size() * array.panel_size()) + kConvincing;
 }
 
-std::vector<Panel> make_panels(Scene& scene) {
+std::vector<Panel> make_panels(Scene& scene, std::optional<std::size_t> count) {
   const int size = scene.array.panel_size();
   std::vector<Panel> panels;
-  for (int t = 0; t < std::ssize(scene.survey.sightings); ++t) {
+  const std::size_t all = scene.survey.sightings.size(), taken = count.value_or(all);
+  for (std::size_t i = 0; i < taken; ++i) {
+    const auto t = static_cast<int>(i * all / taken);
     const Sighting& sighting = scene.survey.sightings[t];
     const int coverage = coverage_for(scene.band, scene.window, sighting.moduli, scene.coverages);
     Split split = split_signal(scene.coverages[coverage], sighting.signal);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 
 #include "fitting/delay_table.hpp"
 #include "fitting/window.hpp"
@@ -38,7 +39,7 @@ struct Panel {
 std::vector<float> beam_norms(const BeamGrid& beams, const Whitener& whitener);
 
 struct Scene {
-  Scene(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known, bool search = true);
+  Scene(const Survey& survey, const ArrayShape& array, DelaySubspace window);
 
   /// Widths of a resolution cell in delay, u and v.
   std::array<double, 3> resolutions() const;
@@ -55,8 +56,9 @@ struct Scene {
   std::vector<Coverage> coverages;
 };
 
-/// The sightings' panels, slot by slot, without whiteners. Their coverages are added to the scene.
-std::vector<Panel> make_panels(Scene& scene);
+/// The sightings' panels, slot by slot, without whiteners. Their coverages are added to the scene. A
+/// `count` takes so many sightings from all over the survey.
+std::vector<Panel> make_panels(Scene& scene, std::optional<std::size_t> count = {});
 /// Sets `outside`, for the elements that are not `dead`.
 void measure_outside(const Scene& scene, Panel& panel);
 

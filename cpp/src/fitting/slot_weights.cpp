@@ -48,7 +48,7 @@ void whiten_by_outside(const Scene& scene, Panel& panel) {
                         1.0 * panel.residual.rows() * panel.residual.cols();
   panel.unexplained =
       excess > 0 ? static_cast<float>(excess / (energy(whitener.matrix()) * coverage.pilots)) : 0;
-  if (excess > 0)
+  if (excess > kNotableShare * panel.residual.rows() * coverage.pilots)
     whitener.estimate(panel.outside_scatter, coverage.outside_samples(), kPrecisionFloor + panel.unexplained,
                       panel.dead);
   panel.whiten_by(std::move(whitener));
@@ -99,12 +99,13 @@ void reweight(const Scene& scene, std::span<Panel> panels, const PathSet& paths)
 std::vector<bool> dead_antennas(const Scene& scene, std::span<const Panel> panels) {
   const int size = scene.array.panel_size();
   std::vector<bool> dead(scene.array.antennas());
+  for (const Sighting& sighting : scene.survey.sightings)
+    for (std::size_t m = 0; m < dead.size(); ++m) dead[m] = dead[m] || sighting.dead[m];
   std::vector<std::complex<double>> overlaps(dead.size());
   std::vector<double> chances(dead.size());
   for (const Panel& panel : panels) {
     for (int m = 0; m < size; ++m) {
       const int antenna = panel.polarization * size + m;
-      if (scene.survey.sightings[panel.sighting].dead[antenna]) dead[antenna] = true;
       if (!panel.dead[m]) continue;
       const Matrix own = rows_of(panel.snapshots[0], m, 1), predicted = own - rows_of(panel.residual, m, 1);
       const double noise = energy(own) / own.cols();

@@ -70,7 +70,7 @@ Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
 }
 
 PathSet fit_paths(const Survey& survey, const ArrayShape& array, int limit) {
-  Scene scene(survey, array, {});
+  Scene scene(survey, array, find_window(survey, array));
   PathFit fit;
   fit.panels = make_panels(scene);
   reweight(scene, fit.panels, {});

@@ -132,7 +132,8 @@ std::vector<int> bins_near(const Axis& band, const DelaySubspace& window) {
 }
 
 // The bins that hold any of the channel. A few slots find most, so that all need few passes.
-std::vector<int> occupied_bins(const Survey& survey, const ArrayShape& array, const BeamGrid& beams) {
+std::vector<int> occupied_bins(const Survey& survey, const ArrayShape& array) {
+  const BeamGrid beams(array);
   const Axis& band = survey.band;
   const std::span<const Sighting> all = survey.sightings,
                                   few = all.first(std::min<std::size_t>(all.size(), 2));
@@ -204,12 +205,12 @@ Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization) {
   return columns_of(signal, polarization * array.panel_size(), array.panel_size());
 }
 
-DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
-                          std::span<const PathPoint> known, bool search) {
+DelaySubspace find_window(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known,
+                          bool search) {
   const Axis& band = survey.band;
   DelaySubspace window(band);
   if (band.size() > kShortBand) {
-    std::vector<int> bins = search ? occupied_bins(survey, array, beams) : std::vector<int>{};
+    std::vector<int> bins = search ? occupied_bins(survey, array) : std::vector<int>{};
     std::erase_if(bins, [&](int bin) { return !survey.owns(band.grid_frequency(bin)); });
     for (const PathPoint& path : known) bins.push_back(band.nearest_bin(path.delay));
     const int gap =

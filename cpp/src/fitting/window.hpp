@@ -35,11 +35,10 @@ Split split_signal(const Coverage& coverage, const Matrix& signal);
 /// One polarization's columns. A signal that has no others is moved from.
 Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization);
 
-/// Without `search`, the window is just the `known` delays and the gaps between them.
-///
 /// Widens a window around the `known` paths until only disturbance is left outside it. A band that leaves too
-/// little outside gets all delays.
-DelaySubspace find_window(const Survey& survey, const ArrayShape& array, const BeamGrid& beams,
-                          std::span<const PathPoint> known, bool search);
+/// little outside gets all delays. Without `search`, the window is just the known delays and the gaps between
+/// them.
+DelaySubspace find_window(const Survey& survey, const ArrayShape& array,
+                          std::span<const PathPoint> known = {}, bool search = true);
 
 }  // namespace ckmap::fitting

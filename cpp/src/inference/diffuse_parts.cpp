@@ -119,6 +119,7 @@ DiffusePosterior solve_again(const Observation& observation, const SlotFit& fit,
 }  // namespace
 
 bool solve_diffuse_parts(const Observation& observation, std::span<const PortPrior> priors, SlotFit& fit) {
+  if (std::ranges::all_of(priors, &PortPrior::draft)) return false;
   std::vector<Sender> senders;
   for (std::size_t p = 0; p < priors.size(); ++p)
     senders.push_back({&fit.ports[p].pilots, fit.ports[p].modes,

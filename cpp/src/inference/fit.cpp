@@ -142,7 +142,7 @@ SlotFit settle(const Observation& observation, std::span<const PortPrior> priors
     fit.wideband = wideband_disturbance(observation, fit.residual, dead);
     rough |= smeared && interference_is_strong(fit.wideband);
     // Within a span, the blocks' directions are sharp enough for the smear to matter.
-    if (smeared && !rough && fit.wideband.span && fit.wideband.span->rows() > 0) {
+    if (smeared && !rough && !priors[0].draft && fit.wideband.span && fit.wideband.span->rows() > 0) {
       fit.disturbance = fit.wideband;
       solve_paths(observation, priors, hypotheses, false, fit);
       fit.residual.fitted = fit.ports[0].freedom();

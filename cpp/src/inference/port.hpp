@@ -21,6 +21,7 @@ struct PortPrior {
   bool synchronize = false;                   // search its timing offset against the paths
   std::vector<double> expected_delays = {0};  // in place of the paths'
   float broad_share = tuning::kBroadShare;    // see DiffuseLevels
+  bool draft = false;  // its paths leave only noise, and only the disturbance is wanted
 };
 
 /// What `solve` takes as given, and the evidence has to choose.

@@ -60,6 +60,10 @@ def builder_of(method: str) -> CellBuilder:
 def _in_c_order(recording: Recording) -> Recording:
     """Rounding can depend on the memory layout, and a trip to another process can change the layout."""
     listed = recording.interferer_pilots
+    if all(
+        each is None or each.flags.c_contiguous for each in (recording.received, recording.pilots, listed)
+    ):
+        return recording
     return replace(
         recording,
         received=np.ascontiguousarray(recording.received),
