@@ -32,6 +32,8 @@ function(ckmap_set_compiler_options target optimisation)
 
   # Square roots vectorise and multiply-adds fuse. No fast-math: NaN and infinity keep their meaning.
   target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast -Wall -Wextra)
+  # A complex product is then four real ones, without a test for infinite factors. Quotients stay careful.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
   # Eigen's packet types are vector types, whose attributes GCC mentions in every template argument.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-ignored-attributes>)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)

@@ -1,6 +1,7 @@
 // The kernels one by one.
 #include "arrays.hpp"
 #include "ckmap/team.hpp"
+#include "estimation/likeness.hpp"
 #include "inference/bessel.hpp"
 #include "inference/block_denoiser.hpp"
 #include "inference/gains.hpp"
@@ -12,6 +13,25 @@
 
 namespace ckmap::bindings {
 namespace {
+
+// Of the columns from first to end of each span, one span after another.
+Array<float> likeness_of(const Array<float>& signature, const Array<std::uint8_t>& codes,
+                         const std::vector<std::array<py::ssize_t, 2>>& spans) {
+  require_shape(signature, "signature", {kAny});
+  require_shape(codes, "codes", {signature.size(), kAny});
+  py::ssize_t count = 0;
+  for (const auto& [first, end] : spans) {
+    require_that(0 <= first && first <= end && end <= codes.shape(1), "spans: expected columns of the codes");
+    count += end - first;
+  }
+  Array<float> sums(count);
+  float* next = sums.mutable_data();
+  for (const auto& [first, end] : spans) {
+    likeness(values_of(signature), codes.data() + first, codes.shape(1), {next, next + (end - first)});
+    next += end - first;
+  }
+  return sums;
+}
 
 Axis to_axis(const Array<std::int64_t>& indices) {
   require_shape(indices, "indices", {kAny});
@@ -171,6 +191,7 @@ void bind_kernels(pybind11::module_& module) {
     const Team team(threads);
     return call();
   });
+  module.def("likeness", &likeness_of);
   module.def("multiply", &product_of);
   module.def("gram_and_whitening", &whitening_of);
   module.def("diagonalize", &eigenvectors_of);

@@ -16,11 +16,14 @@ struct Score {
 class LagTable {
  public:
   LagTable(const Axis& band, std::span<const float> weights);
-  /// `lag` is a frequency along the band's Axis.
-  Complex operator()(double lag) const;
+  /// A frequency along the band's Axis, in 2^-64 turns, so that differences wrap around by themselves.
+  using Phase = std::uint64_t;
+  static Phase phase_of(double lag);
+  Complex operator()(Phase lag) const;
 
  private:
-  Matrix values_;  // [bin, fraction of a bin]
+  std::vector<Complex> values_;  // one period, with one value before it and three after
+  double places_per_step_;
 };
 
 /// It borrows the observation and the view. The port's modes are taken as orthogonal. `power` is that which
@@ -29,6 +32,8 @@ class Scorer {
  public:
   Scorer(const Observation& observation, const PortView& port);
 
+  /// A cell of few paths takes longer to fetch from memory than to score.
+  static void prefetch(const PathSet& paths);
   Score operator()(const PathSet& paths, float power, bool synchronize) const;
   /// The first mode's channel [row of the band, antenna], if the paths are the port's.
   Matrix estimate(const PathSet& paths, float power) const;
@@ -38,11 +43,8 @@ class Scorer {
     fitting::DelayTable sums;  // of the whitened signal, matched to the pilots
     LagTable overlaps;
   };
-  /// The G and c of `solve`.
-  struct Statistics {
-    Matrix gram, correlation;
-  };
-  Statistics statistics_of(const PathSet& paths, const Matrix& white_steering_rows, const Mode& mode) const;
+  /// The G of `solve`, with its c as a further column.
+  Matrix bordered_gram(const PathSet& paths, const Matrix& white_steering_rows, const Mode& mode) const;
 
   const Observation& observation_;
   const PortView& port_;

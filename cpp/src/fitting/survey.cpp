@@ -12,16 +12,26 @@ namespace ckmap::fitting {
 
 namespace {
 
-// Returns the amplitude that the matrix was divided by, or zero if it is all zero.
-double bring_to_unit_power(Matrix& matrix) {
-  float peak = 0;
-  for (int i = 0; i < matrix.rows(); ++i)
-    peak = std::max(peak,
-                    Eigen::Map<const Eigen::ArrayXf>(matrix.real(i), matrix.row_stride()).abs().maxCoeff());
-  if (!std::isnormal(peak)) return 0;
-  scale(matrix, 1 / peak);
-  const double level = std::sqrt(energy(matrix) / (1.0 * matrix.rows() * matrix.cols()));
+// Returns the amplitude that the matrix was divided by, or zero if it is all zero. `energies` are those of
+// its columns afterwards.
+double bring_to_unit_power(Matrix& matrix, std::vector<float>& energies) {
+  const auto level_now = [&] {
+    column_energies(matrix, energies);
+    return std::sqrt(std::accumulate(energies.begin(), energies.end(), 0.0) / matrix.rows() / matrix.cols());
+  };
+  double level = level_now();
+  float peak = 1;
+  if (!(level > 1e-9 && level < 1e9)) {  // the squares may have left single precision
+    peak = 0;
+    for (int i = 0; i < matrix.rows(); ++i)
+      peak = std::max(peak,
+                      Eigen::Map<const Eigen::ArrayXf>(matrix.real(i), matrix.row_stride()).abs().maxCoeff());
+    if (!std::isnormal(peak)) return 0;
+    scale(matrix, 1 / peak);
+    level = level_now();
+  }
   scale(matrix, static_cast<float>(1 / level));
+  for (float& energy : energies) energy = static_cast<float>(energy / level / level);
   return peak * level;
 }
 
@@ -59,10 +69,9 @@ Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
   if (even) moduli.clear();
 
   Sighting sighting{with_scaled_rows(factors, std::move(signal)), std::move(moduli), {}};
-  sighting.unit = bring_to_unit_power(sighting.signal) / level;
-  sighting.noise_unit = sighting.unit * sighting.unit * pilots / size / (even ? amplification : 1);
   std::vector<float> energies;
-  column_energies(sighting.signal, energies);
+  sighting.unit = bring_to_unit_power(sighting.signal, energies) / level;
+  sighting.noise_unit = sighting.unit * sighting.unit * pilots / size / (even ? amplification : 1);
   // Even beside a chain that is 60 dB too loud, a live one has more.
   for (const float antenna : energies)
     sighting.dead.push_back(antenna < kPrecisionFloor / 100 * static_cast<float>(size));

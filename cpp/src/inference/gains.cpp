@@ -8,23 +8,49 @@
 #include "linalg/linalg.hpp"
 
 namespace ckmap {
+namespace {
 
-void GainPosterior::factorize(const Matrix& gram, std::span<const float> prior_variances) {
+// The Cholesky factor of gram + diag(precisions), which it sets from the variances.
+void factor_with_prior(const Matrix& gram, std::span<const float> prior_variances, Matrix& factor,
+                       std::vector<float>& precisions) {
   constexpr float kLeastVariance = 1e-30f;
-  const int size = gram.rows();
-  prior_precisions_.resize(size);
+  precisions.resize(gram.rows());
   for (const float loading : {1e-6f, 1e-5f, 1e-4f, 1e-3f}) {
-    assign(gram, factor_);
-    for (int l = 0; l < size; ++l) {
-      prior_precisions_[l] = 1 / std::max(prior_variances[l], kLeastVariance) + loading * gram.real(l)[l];
-      factor_.real(l)[l] += prior_precisions_[l];
+    assign(gram, factor);
+    for (int l = 0; l < gram.rows(); ++l) {
+      precisions[l] = 1 / std::max(prior_variances[l], kLeastVariance) + loading * gram.real(l)[l];
+      factor.real(l)[l] += precisions[l];
     }
-    if (!cholesky(factor_)) continue;
-    invert_cholesky(factor_, root_);
-    column_energies(root_, variances_);
-    return;
+    if (cholesky(factor)) return;
   }
   throw std::domain_error("gram: expected a finite positive semidefinite matrix");
+}
+
+double occam_term(const Matrix& factor, std::span<const float> precisions) {
+  // Factors are gathered into products, to take few logarithms.
+  double total = 0, product = 1;
+  for (int l = 0; l < factor.rows(); ++l) {
+    product *= std::norm(factor(l, l)) / static_cast<double>(precisions[l]);
+    if (product > 1e200) total += std::log(std::exchange(product, 1));
+  }
+  return total + std::log(product);
+}
+
+}  // namespace
+
+double log_evidence(const Matrix& bordered_gram, std::span<const float> prior_variances) {
+  thread_local Matrix factor;
+  thread_local std::vector<float> precisions;
+  factor_with_prior(bordered_gram, prior_variances, factor, precisions);
+  double explained = 0;
+  for (int l = 0; l < factor.rows(); ++l) explained += std::norm(factor(l, factor.rows()));
+  return explained - occam_term(factor, precisions);
+}
+
+void GainPosterior::factorize(const Matrix& gram, std::span<const float> prior_variances) {
+  factor_with_prior(gram, prior_variances, factor_, prior_precisions_);
+  invert_cholesky(factor_, root_);
+  column_energies(root_, variances_);
 }
 
 void GainPosterior::solve(const Matrix& correlation) {
@@ -60,14 +86,6 @@ double GainPosterior::expected_energy(const Matrix& gram) const {
   return std::max(inner_product(root_, product), 0.0);
 }
 
-double GainPosterior::log_determinant() const {
-  // Factors are gathered into products, to take few logarithms.
-  double total = 0, product = 1;
-  for (int l = 0; l < factor_.rows(); ++l) {
-    product *= std::norm(factor_(l, l)) / static_cast<double>(prior_precisions_[l]);
-    if (product > 1e200) total += std::log(std::exchange(product, 1));
-  }
-  return total + std::log(product);
-}
+double GainPosterior::log_determinant() const { return occam_term(factor_, prior_precisions_); }
 
 }  // namespace ckmap

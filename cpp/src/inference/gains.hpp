@@ -41,4 +41,8 @@ class GainPosterior {
   std::vector<float> variances_, prior_precisions_;
 };
 
+/// The same model's log-evidence over that of the noise alone, at half the cost of the posterior.
+/// `bordered_gram` has the correlation as a further column.
+double log_evidence(const Matrix& bordered_gram, std::span<const float> prior_variances);
+
 }  // namespace ckmap

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <stdexcept>
 #include <string>
+#include <utility>
 
 #include "linalg/rows.hpp"
 #include "linalg/values.hpp"
@@ -162,10 +163,13 @@ Matrix without(const Observation& observation, std::span<const Transmission> tra
   Matrix rest;
   rest.reshape(signal.rows(), signal.cols());
   for_each_piece(Pieces(signal), [&](Range piece) {
-    std::copy_n(signal.real(piece.begin), piece.size() * signal.row_stride(), rest.real(piece.begin));
-    for (const auto& [pilots, channel] : transmissions)
-      for (int r = piece.begin; r < piece.end; ++r)
-        if (pilots[r] != 0.0f) add_row(-pilots[r], channel, observation.rows[r], rest, r);
+    for (int r = piece.begin; r < piece.end; ++r) {
+      const Matrix* so_far = &signal;
+      for (const auto& [pilots, channel] : transmissions)
+        if (pilots[r] != 0.0f)
+          set_row_sum(*std::exchange(so_far, &rest), -pilots[r], channel, observation.rows[r], rest, r);
+      if (so_far == &signal) rest.set_row(r, signal, r);
+    }
   });
   return rest;
 }

@@ -27,17 +27,17 @@ EIGEN_ALWAYS_INLINE void finish_row(const Matrix& factor, Matrix& target, int fi
 }  // namespace
 
 bool cholesky(Matrix& hermitian) {
-  const int size = hermitian.rows();
+  const int size = hermitian.rows(), cols = hermitian.cols();
   for (int first = 0; first < size; first += kTileRows) {
     const int end = std::min(first + kTileRows, size);
-    block_product(adjoint(hermitian), hermitian, hermitian, {first, end}, {0, first}, {first, size},
+    block_product(adjoint(hermitian), hermitian, hermitian, {first, end}, {0, first}, {first, cols},
                   Update::subtract);
     for (int i = first; i < end; ++i) {
       float pivot = hermitian.real(i)[i];
       for (int k = first; k < i; ++k) pivot -= std::norm(hermitian(k, i));
       if (!(pivot > 0) || !std::isfinite(pivot)) return false;
       const float root = std::sqrt(pivot);
-      finish_row(hermitian, hermitian, first, i, {i, size}, 1 / root);
+      finish_row(hermitian, hermitian, first, i, {i, cols}, 1 / root);
       hermitian.set(i, i, root);
     }
   }

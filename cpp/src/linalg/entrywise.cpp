@@ -63,13 +63,6 @@ EIGEN_ALWAYS_INLINE void copy_floats(const float* source, int count, float* targ
   store(target + count - kLanes, load(source + count - kLanes));
 }
 
-float row_energy(const Matrix& matrix, int i) {
-  const auto in = row(matrix, i);
-  Packet total = splat(0);
-  for (int col = 0; col < matrix.cols(); col += kLanes) total = padd(total, norm(in[col]));
-  return predux(total);
-}
-
 }  // namespace
 
 Matrix& assign(Factor source, Matrix& target) {
@@ -171,7 +164,13 @@ double inner_product(const Matrix& left, const Matrix& right) {
 void row_energies(const Matrix& matrix, std::vector<float>& energies) {
   energies.resize(matrix.rows());
   for_each_piece(Pieces(matrix), [&](Range rows) {
-    for (int i = rows.begin; i < rows.end; ++i) energies[i] = row_energy(matrix, i);
+    sum_each(rows.size(), energies.data() + rows.begin,
+             [top = matrix.real(rows.begin), stride = matrix.row_stride()](int i) {
+               Packet total = splat(0);
+               for (const float* in = top + i * stride, *end = in + stride; in < end; in += 2 * kLanes)
+                 total = padd(total, norm({load(in), load(in + kLanes)}));
+               return total;
+             });
   });
 }
 

@@ -18,6 +18,7 @@ using Eigen::internal::pmax;
 using Eigen::internal::pmul;
 using Eigen::internal::pnegate;
 using Eigen::internal::predux;
+using Eigen::internal::prefetch;
 using Eigen::internal::psub;
 
 EIGEN_ALWAYS_INLINE Packet splat(float value) { return Eigen::internal::pset1<Packet>(value); }
@@ -47,7 +48,72 @@ EIGEN_ALWAYS_INLINE Lanes operator*(Lanes a, Lanes b) {
 EIGEN_ALWAYS_INLINE Lanes conj(Lanes a) { return {a.re, pnegate(a.im)}; }
 EIGEN_ALWAYS_INLINE Lanes times_i(Lanes a) { return {pnegate(a.im), a.re}; }
 EIGEN_ALWAYS_INLINE Packet norm(Lanes a) { return pmadd(a.re, a.re, pmul(a.im, a.im)); }
-EIGEN_ALWAYS_INLINE Complex sum(Lanes a) { return {predux(a.re), predux(a.im)}; }
+
+// Adding up a vector's lanes takes a chain of shuffles. Several vectors can share each one.
+#if defined(EIGEN_VECTORIZE_AVX512)
+// Each 128 bits get the sums of their own part of a.re, a.im, b.re and b.im.
+EIGEN_ALWAYS_INLINE Packet fold(Lanes a, Lanes b) {
+  const Packet x = padd(_mm512_unpacklo_ps(a.re, a.im), _mm512_unpackhi_ps(a.re, a.im));
+  const Packet y = padd(_mm512_unpacklo_ps(b.re, b.im), _mm512_unpackhi_ps(b.re, b.im));
+  return padd(_mm512_shuffle_ps(x, y, 0x44), _mm512_shuffle_ps(x, y, 0xee));
+}
+EIGEN_ALWAYS_INLINE __m256 halve(Packet a) {
+  return _mm256_add_ps(_mm512_castps512_ps256(a),
+                       _mm256_castpd_ps(_mm512_extractf64x4_pd(_mm512_castps_pd(a), 1)));
+}
+#elif defined(EIGEN_VECTORIZE_AVX)
+EIGEN_ALWAYS_INLINE Packet fold(Lanes a, Lanes b) {
+  const Packet x = padd(_mm256_unpacklo_ps(a.re, a.im), _mm256_unpackhi_ps(a.re, a.im));
+  const Packet y = padd(_mm256_unpacklo_ps(b.re, b.im), _mm256_unpackhi_ps(b.re, b.im));
+  return padd(_mm256_shuffle_ps(x, y, 0x44), _mm256_shuffle_ps(x, y, 0xee));
+}
+EIGEN_ALWAYS_INLINE Packet halve(Packet a) { return a; }
+#endif
+
+EIGEN_ALWAYS_INLINE Complex sum(Lanes a) {
+#if defined(EIGEN_VECTORIZE_AVX)
+  const __m256 re = halve(a.re), im = halve(a.im);
+  const __m256 pairs = _mm256_add_ps(_mm256_unpacklo_ps(re, im), _mm256_unpackhi_ps(re, im));
+  const __m128 two = _mm_add_ps(_mm256_castps256_ps128(pairs), _mm256_extractf128_ps(pairs, 1));
+  const __m128 one = _mm_add_ps(two, _mm_movehl_ps(two, two));
+  return {_mm_cvtss_f32(one), _mm_cvtss_f32(_mm_movehdup_ps(one))};
+#else
+  return {predux(a.re), predux(a.im)};
+#endif
+}
+
+/// Writes four sums, each as its real and its imaginary part.
+EIGEN_ALWAYS_INLINE void store_sums(float* target, Lanes a, Lanes b, Lanes c, Lanes d) {
+#if defined(EIGEN_VECTORIZE_AVX)
+  const __m256 x = halve(fold(a, b)), y = halve(fold(c, d));
+  _mm256_storeu_ps(target,
+                   _mm256_add_ps(_mm256_permute2f128_ps(x, y, 0x20), _mm256_permute2f128_ps(x, y, 0x31)));
+#else
+  for (const Lanes& each : {a, b, c, d}) *target++ = predux(each.re), *target++ = predux(each.im);
+#endif
+}
+
+/// target[i] = the sum of the lanes of term(i), for i below `count`.
+template <class Term>
+EIGEN_ALWAYS_INLINE void sum_each(int count, Complex* target, Term term) {
+  int i = 0;
+  for (; i + 4 <= count; i += 4)
+    store_sums(reinterpret_cast<float*>(target + i), term(i), term(i + 1), term(i + 2), term(i + 3));
+  for (; i < count; ++i) target[i] = sum(term(i));
+}
+
+template <class Term>
+EIGEN_ALWAYS_INLINE void sum_each(int count, float* target, Term term) {
+  int i = 0;
+  for (; i + 8 <= count; i += 8)
+    store_sums(target + i, {term(i), term(i + 1)}, {term(i + 2), term(i + 3)}, {term(i + 4), term(i + 5)},
+               {term(i + 6), term(i + 7)});
+  for (; i + 2 <= count; i += 2) {
+    const Complex two = sum(Lanes{term(i), term(i + 1)});
+    target[i] = two.real(), target[i + 1] = two.imag();
+  }
+  if (i < count) target[i] = predux(term(i));
+}
 
 /// sum + a * b, or sum + conj(a) * b.
 template <bool kConjugate = false>

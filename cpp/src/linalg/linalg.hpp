@@ -39,6 +39,7 @@ void subtract_gram(const Matrix& vectors, Matrix& target);
 void fill_lower_triangle(Matrix& hermitian);
 
 /// Overwrites a Hermitian matrix with R, where R^H R is the matrix. False if it is not positive definite.
+/// Any columns to the right of the square are multiplied by R^-H.
 bool cholesky(Matrix& hermitian);
 /// inverse = R^-H, lower triangular: it whitens the matrix, and inverse^H inverse is the matrix's inverse.
 void invert_cholesky(const Matrix& factor, Matrix& inverse);

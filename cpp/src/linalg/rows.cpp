@@ -12,31 +12,38 @@ namespace {
 
 using namespace simd;
 
-// Four sums, so that no multiplication waits for another.
+// conj(left) right, with the lanes still to be added up. Four sums, so that no multiplication waits for
+// another.
 template <class Left, class Right>
-EIGEN_ALWAYS_INLINE Complex dot_planes(Left left, Right right, int cols) {
+EIGEN_ALWAYS_INLINE Lanes dot_planes(Left left, Right right, int cols) {
+  if (cols == kLanes) return multiply_add<true>(left[0], right[0], {});
   Lanes straight, crossed;
   for (int col = 0; col < cols; col += kLanes) {
     const Lanes a = left[col], b = right[col];
     straight = {pmadd(a.re, b.re, straight.re), pmadd(a.re, b.im, straight.im)};
     crossed = {pmadd(a.im, b.im, crossed.re), pmadd(a.im, b.re, crossed.im)};
   }
-  return sum(straight + conj(crossed));
+  return {padd(straight.re, crossed.re), psub(straight.im, crossed.im)};
 }
 
 // Vector stores may alias anything, so loops hold this instead of the matrix.
+template <class Float>
 struct Rows {
-  explicit Rows(Matrix& matrix) : top(row(matrix, 0)), stride(matrix.row_stride()) {}
-  EIGEN_ALWAYS_INLINE RowPlanes<float> operator[](int i) const {
+  EIGEN_ALWAYS_INLINE RowPlanes<Float> operator[](int i) const {
     return {top.re + i * stride, top.im + i * stride};
   }
-  RowPlanes<float> top;
+  RowPlanes<Float> top;
   std::ptrdiff_t stride;
 };
+Rows<float> rows_from(Matrix& matrix, int first) { return {row(matrix, first), matrix.row_stride()}; }
+Rows<const float> rows_from(const Matrix& matrix, int first) {
+  return {row(matrix, first), matrix.row_stride()};
+}
 
 // Calls `work` with the number of columns as a constant if it is a usual one, so that loops over them unroll.
 template <class Work>
 EIGEN_ALWAYS_INLINE auto with_width(int cols, Work work) {
+  if (0 < cols && cols <= kLanes) return work(std::integral_constant<int, kLanes>());
   if (cols == 32) return work(std::integral_constant<int, 32>());
   if (cols == 64) return work(std::integral_constant<int, 64>());
   return work(cols);
@@ -51,7 +58,14 @@ EIGEN_ALWAYS_INLINE void add_planes(Complex factor, Source source, RowPlanes<flo
 }  // namespace
 
 Complex row_dot(const Matrix& left, int i, const Matrix& right, int j) {
-  return dot_planes(row(left, i), row(right, j), left.cols());
+  return sum(dot_planes(row(left, i), row(right, j), left.cols()));
+}
+
+void dots_with_row(const Matrix& left, int i, const Matrix& right, int first, std::span<Complex> dots) {
+  with_width(left.cols(), [&, own = row(left, i), others = rows_from(right, first)](auto cols) {
+    sum_each(static_cast<int>(dots.size()), dots.data(),
+             [&](int k) { return dot_planes(own, others[k], cols); });
+  });
 }
 
 void add_row(Complex factor, const Matrix& source, int i, Matrix& target, int j) {
@@ -101,25 +115,33 @@ void gather_rows(std::span<const Complex> factors, const Matrix& source, std::sp
   });
 }
 
+void set_row_sum(const Matrix& base, Complex factor, const Matrix& source, int i, Matrix& target, int j) {
+  const Lanes by = splat(factor);
+  const auto in = row(source, i), old = row(base, j);
+  const auto out = row(target, j);
+  for (int col = 0, cols = target.padded_cols(); col < cols; col += kLanes)
+    out.put(col, multiply_add(by, in[col], old[col]));
+}
+
 void project_out(const Matrix& directions, int first_direction, int count, Matrix& rows, int first, int end) {
+  if (count == 0 || first >= end) return;
   thread_local std::vector<Complex> buffer;
-  buffer.resize(count);
+  const int height = end - first;
+  buffer.resize(std::max<std::size_t>(buffer.size(), count * height));
   Complex* const overlaps = buffer.data();
-  const std::ptrdiff_t stride = directions.row_stride();
-  with_width(rows.cols(), [&](auto cols) {
-    for (int i = first; i < end && count > 0; ++i) {
-      const auto y = row(rows, i);
-      const auto u = [top = row(directions, first_direction), stride](int k) {
-        return RowPlanes<const float>{top.re + k * stride, top.im + k * stride};
-      };
-      for (int k = 0; k < count; ++k) overlaps[k] = -dot_planes(u(k), y, cols);
-      for (int col = 0; col < cols; col += kLanes) {
-        Lanes total = y[col];
-        for (int k = 0; k < count; ++k) total = total + splat(overlaps[k]) * u(k)[col];
-        y.put(col, total);
-      }
-    }
-  });
+  with_width(rows.cols(),
+             [=, u = rows_from(directions, first_direction), y = rows_from(rows, first)](auto cols) {
+               for (int k = 0; k < count; ++k)
+                 sum_each(height, overlaps + k * height, [&](int i) { return dot_planes(u[k], y[i], cols); });
+               for (int i = 0; i < height; ++i) {
+                 for (int col = 0; col < cols; col += kLanes) {
+                   Lanes total;
+                   for (int k = 0; k < count; ++k)
+                     total = multiply_add(splat(overlaps[k * height + i]), u[k][col], total);
+                   y[i].put(col, y[i][col] - total);
+                 }
+               }
+             });
 }
 
 Deflation::Deflation(Matrix matrix)
@@ -134,14 +156,11 @@ float Deflation::find() {
   const auto pivot = static_cast<int>(std::ranges::max_element(energies_) - energies_.begin());
   const float unit = 1 / energies_[pivot];  // keeps the squares below within single precision
   Complex* const weights = weights_.data();
-  return with_width(rest_.cols(), [&, rest = Rows(rest_), pattern = row(pattern_, 0)](auto cols) {
+  return with_width(rest_.cols(), [&, rest = rows_from(rest_, 0), pattern = row(pattern_, 0)](auto cols) {
+    sum_each(rows, weights, [&](int i) { return dot_planes(rest[pivot], rest[i], cols); });
     float length = 0;
-    for (int i = 0; i < rows; ++i) {
-      weights[i] = unit * dot_planes(rest[pivot], rest[i], cols);
-      length += std::norm(weights[i]);
-    }
+    for (int i = 0; i < rows; ++i) length += std::norm(weights[i] *= unit);
     const float to_unit = 1 / std::sqrt(length);
-    for (int i = 0; i < rows; ++i) weights[i] *= to_unit;
 
     Packet taken = splat(0);
     for (int col = 0; col < cols; col += kLanes) {
@@ -151,9 +170,11 @@ float Deflation::find() {
         straight = {pmadd(a.re, b.re, straight.re), pmadd(a.re, b.im, straight.im)};
         crossed = {pmadd(a.im, b.im, crossed.re), pmadd(a.im, b.re, crossed.im)};
       }
-      pattern.put(col, straight + conj(crossed));
-      taken = padd(taken, norm(straight + conj(crossed)));
+      const Lanes entries = (straight + conj(crossed)) * splat(to_unit);
+      pattern.put(col, entries);
+      taken = padd(taken, norm(entries));
     }
+    for (int i = 0; i < rows; ++i) weights[i] *= to_unit;
     return predux(taken);
   });
 }
@@ -162,8 +183,8 @@ void Deflation::remove() {
   const int rows = rest_.rows();
   const Complex* const weights = weights_.data();
   float* const energies = energies_.data();
-  with_width(rest_.cols(), [&, rest = Rows(rest_), pattern = row(pattern_, 0)](auto cols) {
-    for (int i = 0; i < rows; ++i) {
+  with_width(rest_.cols(), [&, rest = rows_from(rest_, 0), pattern = row(pattern_, 0)](auto cols) {
+    sum_each(rows, energies, [&](int i) {
       const Lanes by = splat(-weights[i]);
       Packet squares = splat(0);
       for (int col = 0; col < cols; col += kLanes) {
@@ -171,8 +192,8 @@ void Deflation::remove() {
         rest[i].put(col, value);
         squares = padd(squares, norm(value));
       }
-      energies[i] = predux(squares);
-    }
+      return squares;
+    });
   });
   energy_left_ = std::accumulate(energies, energies + rows, 0.0f);
 }

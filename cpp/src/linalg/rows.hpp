@@ -10,6 +10,10 @@ namespace ckmap {
 
 /// sum_k conj(left(i, k)) right(j, k)
 Complex row_dot(const Matrix& left, int i, const Matrix& right, int j);
+/// dots[k] = row_dot(left, i, right, first + k)
+void dots_with_row(const Matrix& left, int i, const Matrix& right, int first, std::span<Complex> dots);
+/// target(j, :) = base(j, :) + factor source(i, :)
+void set_row_sum(const Matrix& base, Complex factor, const Matrix& source, int i, Matrix& target, int j);
 /// target(j, :) += factor source(i, :)
 void add_row(Complex factor, const Matrix& source, int i, Matrix& target, int j);
 void scale_row(float factor, Matrix& target, int j);

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ckmap.kernels.loader import core
 from ckmap.kernels.signatures import Signatures
 from ckmap.model.cell_table import CellTable
 from ckmap.model.checks import IntArray
@@ -33,7 +34,8 @@ class SignatureIndex:
                 labels[start:stop] = nearest(self._codes[:, start:stop].T.astype(np.float32), centres)
         self._centres = np.ascontiguousarray(centres.T)
         self._sizes = np.bincount(labels, minlength=len(centres))
-        self._starts = np.cumsum(self._sizes) - self._sizes
+        ends = np.cumsum(self._sizes)
+        self._spans = np.c_[ends - self._sizes, ends]
         self._rows = np.argsort(labels, kind="stable")  # of the map, for each column of the codes
         self._columns = np.argsort(self._rows)
         for entry in self._codes:  # in place, since they may take gigabytes
@@ -41,15 +43,14 @@ class SignatureIndex:
 
     def search(self, signature: Vectors, count: int) -> IntArray:
         """Return the rows of about the `count` most alike of all cells, in that order."""
-        (entries,) = signature.nonzero()
-        weights = signature[entries]
         if len(self._sizes) <= 1:
-            return _largest(weights @ self._codes[entries].astype(np.float32), count)
-        order = np.argsort(-(weights @ self._centres[entries]))
+            return _largest(core.likeness(signature, self._codes, [(0, len(self._rows))]), count)
+        (entries,) = signature.nonzero()
+        order = np.argsort(-(signature[entries] @ self._centres[entries]))
         groups = order[: max(int(np.searchsorted(np.cumsum(self._sizes[order]), _SCANNED)), _FEWEST_GROUPS)]
-        spans = list(map(slice, self._starts[groups], self._starts[groups] + self._sizes[groups]))
-        codes = np.concatenate([self._codes[entries, span] for span in spans], axis=1, dtype=np.float32)
-        return np.concatenate([self._rows[span] for span in spans])[_largest(weights @ codes, count)]
+        spans = self._spans[groups].tolist()
+        rows = np.concatenate([self._rows[first:end] for first, end in spans])
+        return rows[_largest(core.likeness(signature, self._codes, spans), count)]
 
     def best_of(self, rows: IntArray, signature: Vectors, count: int) -> IntArray:
         """Return the `count` most alike of `rows`, in that order."""
@@ -65,4 +66,4 @@ class SignatureIndex:
 
 
 def _largest(values: Vectors, count: int) -> IntArray:
-    return np.argsort(-values)[:count]
+    return (-values).argsort()[:count]

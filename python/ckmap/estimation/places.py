@@ -45,14 +45,15 @@ class Places:
 
     def short_lists(self, carrier: Carrier, fixes: Sequence[Fix]) -> ShortLists:
         """Return what one thread's kernel calls to get candidates for the ports with these fixes."""
-        ranked: list[int] = []
+        ranked = np.empty(0, np.int64)
 
         def candidates(port: int, signature: Vectors, first: int, end: int) -> list[Candidate]:
+            nonlocal ranked
             if not len(signature):
                 return self._cells.candidates(carrier, self._around(fixes[port]))
             if first == 0:
-                ranked[:] = self._most_alike(fixes[port], signature).tolist()
-            return self._cells.candidates(carrier, ranked[first:end])
+                ranked = self._most_alike(fixes[port], signature)
+            return self._cells.candidates(carrier, ranked[first:end].tolist())
 
         return candidates
 

@@ -157,6 +157,9 @@ def examine(
     timing_range: float | None,
     /,
 ) -> tuple[list[list[float]], list[float], NDArray[np.complex64], NDArray[np.complex64], float, float]: ...
+def likeness(
+    signature: ArrayLike, codes: NDArray[np.uint8], spans: Sequence[Sequence[int]], /
+) -> NDArray[np.float32]: ...
 
 class PreparedCell:
     @property
