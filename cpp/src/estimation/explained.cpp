@@ -41,7 +41,11 @@ Explanation explained(const Observation& observation, std::vector<PortChoice> ch
 
 Explanation::Errors Explanation::errors_of(int p) const {
   const PortFit& port = fit.ports[p];
-  if (!choices[p].cell || !choices[p].cell->self_fitted) return {fit.inflation, port.unmodelled};
+  if (!choices[p].cell || !choices[p].cell->self_fitted) {
+    // More disturbance than was assumed adds nothing to the part of the error that the prior causes.
+    const double share = port.sources.empty() ? 1 : port.sources.front().noise_share;
+    return {std::lerp(1.0, fit.inflation, share), port.unmodelled};
+  }
   const double unseen =
       tuning::kUnseenGains * port.path_error() / std::max(port.freedom() - port.diffuse.freedom, 1.0);
   return {fit.inflation * tuning::kSelfFittedCost, fit.inflation * unseen};

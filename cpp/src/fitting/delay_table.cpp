@@ -32,20 +32,21 @@ DelayTable::DelayTable(const Axis& band, Matrix samples) {
 
 Matrix DelayTable::rows(std::span<const PathPoint> paths, double offset) const {
   const int bins = values_.rows();
-  Matrix result(static_cast<int>(paths.size()), values_.cols());
-  static const double narrowing = std::exp(-1 / kKernelVariance);
+  Matrix result;
+  result.reshape(static_cast<int>(paths.size()), values_.cols());
+  using Weights = Eigen::Array<float, 2 * kKernelReach, 1>;
+  const Weights steps = Weights::LinSpaced(1 - kKernelReach, kKernelReach);
   for (int l = 0; l < result.rows(); ++l) {
     const double turns = (paths[l].delay + offset) * (1 / kTwoPi), place = (turns - std::floor(turns)) * bins;
-    const int first = static_cast<int>(place) - kKernelReach + 1;
-    // The ratio of a Gaussian's successive values falls by a constant factor.
-    double weight = std::exp(-(place - first) * (place - first) / (2 * kKernelVariance));
-    double ratio = std::exp((place - first - 0.5) / kKernelVariance);
-    std::array<float, 2 * kKernelReach> weights;
+    const int below = static_cast<int>(place);
+    const Weights weights =
+        ((steps - static_cast<float>(place - below)).square() * static_cast<float>(-0.5 / kKernelVariance)).exp();
     std::array<const float*, 2 * kKernelReach> sources;
-    for (int k = 0, bin = (first % bins + bins) % bins; k < 2 * kKernelReach; ++k) {
-      weights[k] = static_cast<float>(weight), sources[k] = values_.real(bin);
-      weight *= ratio, ratio *= narrowing;
-      if (++bin == bins) bin = 0;
+    int bin = below - kKernelReach + 1;
+    while (bin < 0) bin += bins;
+    for (const float*& source : sources) {
+      if (bin >= bins) bin = 0;
+      source = values_.real(bin++);
     }
     for (int i = 0; i < result.row_stride(); i += 2 * simd::kLanes) {
       simd::Lanes sum;

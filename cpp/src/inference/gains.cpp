@@ -75,6 +75,17 @@ double GainPosterior::degrees_of_freedom() const {
   return total;
 }
 
+// A mixture of gains with the determination d has an error in proportion to d, of which d^2 is noise. The
+// factor's pivots stand in for the independent mixtures.
+double GainPosterior::noise_share() const {
+  double error = 0, noise = 0;
+  for (int l = 0; l < factor_.rows(); ++l) {
+    const double d = std::max(1 - prior_precisions_[l] / std::norm(factor_(l, l)), 0.0f);
+    error += d, noise += d * d;
+  }
+  return error > 0 ? noise / error : 0;
+}
+
 double GainPosterior::expected_energy(const Matrix& gram) const {
   // Only the lower triangle of root * gram meets the root's.
   thread_local Matrix product;

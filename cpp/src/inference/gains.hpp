@@ -31,6 +31,8 @@ class GainPosterior {
   float determination(int path) const;
   /// The sum of the determinations: the degrees of freedom that the fit takes.
   double degrees_of_freedom() const;
+  /// The share of the error, as the data measure it, that comes from the noise. The rest is the prior's pull.
+  double noise_share() const;
   /// tr(posterior covariance * gram), for a whole Hermitian `gram`: the error's energy in that dictionary.
   double expected_energy(const Matrix& gram) const;
   /// log det(I + prior covariance * gram): the Occam term of the evidence.

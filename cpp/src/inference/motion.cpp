@@ -176,7 +176,9 @@ Motion learn_motion(const std::vector<double>& times, std::span<const float> ene
   const Matrix lines = oscillations(spectrum, times);
   const Matrix weighted_lines = with_scaled_rows(amplitudes, evaluated(adjoint(lines)));
   const auto covariance = [&] { return autocorrelation(spectrum, times, lines, times, lines); };
-  for (int round = 0; round < tuning::kSpectrumRounds && own_times.size() > 1; ++round)
+  const auto rounds =
+      std::min<std::ptrdiff_t>(tuning::kSpectrumRounds * std::ssize(own_times), tuning::kMostSpectrumRounds);
+  for (int round = 0; round < rounds && own_times.size() > 1; ++round)
     revise_powers(mixtures, Eigenbasis(scaled_on_both_sides(amplitudes, covariance())), weighted_lines, prior,
                   spectrum.powers);
 

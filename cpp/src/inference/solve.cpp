@@ -170,6 +170,7 @@ double blur_cost(const Problem& problem, int s, const Matrix& gram) {
 void add_errors(const Problem& problem, const Coupling& coupling, std::vector<SourcePosterior>& marginals) {
   const bool lone = coupling.sources.size() == 1 && coupling.prior.patterns.rows() == 0;
   const Matrix root = lone ? Matrix() : folded_root(coupling.prior, coupling.gains);
+  const double noise_share = coupling.gains.noise_share();
   int first = 0;
   for (const int s : coupling.sources) {
     const PathSet& paths = *problem.prior[s].paths;
@@ -180,6 +181,7 @@ void add_errors(const Problem& problem, const Coupling& coupling, std::vector<So
       const Matrix part = columns_of(rows_of(root, first, root.rows() - first), first, paths.columns());
       own.error_variance = std::max(inner_product(part, part * paths.gram), 0.0);
     }
+    own.noise_share = noise_share;
     own.blur_cost = blur_cost(problem, s, own.gram);
     first += paths.columns();
   }
