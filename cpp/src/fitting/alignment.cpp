@@ -23,10 +23,9 @@ struct FineGrid {
     places.assign(period, -1);
     for (const int row : rows)
       for (int lag = -reach - 1; lag <= reach + 1; ++lag)
-        if (int& place = places[wrap(row - lag)]; place < 0) place = reached++;
+        if (int& place = places[wrapped(row - lag, period)]; place < 0) place = reached++;
   }
-  int place_of(int i, int lag) const { return places[wrap(rows[i] - lag)]; }
-  int wrap(int row) const { return (row % period + period) % period; }
+  int place_of(int i, int lag) const { return places[wrapped(rows[i] - lag, period)]; }
 
   int period;
   double step;
@@ -67,8 +66,14 @@ class Pool {
 
   float match(const Profile& profile, int lag) const {
     float total = 0;
-    for (int i = 0; i < profile.rows(); ++i)
-      total += (sum_.row(grid_.place_of(i, lag)) * profile.row(i)).sum();
+    for (int first = 0, end = 0; first < profile.rows(); first = end) {
+      const int place = grid_.place_of(first, lag);
+      while (end < profile.rows() && grid_.place_of(end, lag) - place == end - first) ++end;
+      const auto run = [size = (end - first) * profile.cols()](const float* start) {
+        return Eigen::VectorXf::Map(start, size);
+      };
+      total += run(&sum_(place, 0)).dot(run(&profile(first, 0)));
+    }
     return total;
   }
 

@@ -42,8 +42,7 @@ Matrix DelayTable::rows(std::span<const PathPoint> paths, double offset) const {
     const Weights weights =
         ((steps - static_cast<float>(place - below)).square() * static_cast<float>(-0.5 / kKernelVariance)).exp();
     std::array<const float*, 2 * kKernelReach> sources;
-    int bin = below - kKernelReach + 1;
-    while (bin < 0) bin += bins;
+    int bin = wrapped(below - kKernelReach + 1, bins);
     for (const float*& source : sources) {
       if (bin >= bins) bin = 0;
       source = values_.real(bin++);

@@ -14,6 +14,12 @@ namespace ckmap {
 
 inline constexpr double kTwoPi = 2 * std::numbers::pi;
 
+/// The remainder from zero up. Most values need no division.
+inline int wrapped(int value, int period) {
+  if (value < -period || value >= period) value %= period;
+  return value < 0 ? value + period : value;
+}
+
 /// phasors(i, j) = exp(-1j * rows[i] * cols[j]).
 void make_phasors(std::span<const double> rows, std::span<const double> cols, Matrix& phasors);
 
@@ -39,7 +45,7 @@ class Axis {
   /// The search grid has at least two bins per resolution.
   int grid_size() const { return fourier_.size(); }
   double grid_frequency(int bin) const { return kTwoPi * bin / grid_size(); }
-  int wrap_bin(int bin) const { return (bin % grid_size() + grid_size()) % grid_size(); }
+  int wrap_bin(int bin) const { return wrapped(bin, grid_size()); }
   int nearest_bin(double frequency) const;
   /// spectrum(bin, :) = (steering vector of the bin, times the row `modulation` if given)^H samples.
   void analyze(const Matrix& samples, Matrix& spectrum, const Matrix* modulation = nullptr) const;

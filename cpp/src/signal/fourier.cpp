@@ -153,8 +153,8 @@ void fourier_transform(const Fourier& plan, const Matrix& samples, std::span<con
   }
   if (!outputs.profile) return;
   outputs.profile->resize(size);
-  for (int bin = 0; bin < size; ++bin)
-    (*outputs.profile)[bin] = predux(load(sums + plan.order[bin] * kLanes));
+  sum_each(size, outputs.profile->data(),
+           [sums, order = plan.order.data()](int bin) { return load(sums + order[bin] * kLanes); });
 }
 
 }  // namespace ckmap

@@ -1,5 +1,6 @@
 #include "signal/peak_search.hpp"
 
+#include <Eigen/Core>
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -145,6 +146,7 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
 
   const auto norm = static_cast<float>(band_.size()) * static_cast<float>(spatial.rows());
   std::vector<float> absorbed;
+  Eigen::ArrayXf powers;
   for (std::size_t i = 0; i < bins_.size(); ++i) {
     by_delay.set_row(0, spectrum, static_cast<int>(i));
     conjugate(by_delay);
@@ -154,19 +156,19 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
       multiply_lower(mixing, by_beam, explained);
       column_energies(explained, absorbed);
     }
-    for (int b = 0; b < beams_.size(); ++b) {
-      const float share = absorbed[b] / norm;
-      float& power = powers_[b * bins_.size() + i];
-      power = (power / std::max(1 - share, kLeastKept) - levels[b]) *
-              (1 + kNearBonus * std::min(share / kFullyNear, 1.0f));
-    }
+    const auto share = Eigen::ArrayXf::Map(absorbed.data(), beams_.size()) * (1 / norm);
+    Eigen::Map<Eigen::ArrayXf, 0, Eigen::InnerStride<>> stored(&powers_[i], beams_.size(), Eigen::InnerStride<>(std::ssize(bins_)));
+    powers = stored;
+    powers = (powers / (1 - share).max(kLeastKept) - Eigen::ArrayXf::Map(levels.data(), beams_.size())) *
+             (1 + kNearBonus * (share * (1 / kFullyNear)).min(1.0f));
+    stored = powers;
   }
 }
 
 std::vector<Peak> Periodogram::peaks(int count, float share) const {
   std::vector<Peak> found;
   if (powers_.empty()) return found;
-  const float lowest = std::max(share * *std::max_element(powers_.begin(), powers_.end()), 0.0f);
+  const float lowest = std::max(share * Eigen::ArrayXf::Map(powers_.data(), std::ssize(powers_)).maxCoeff(), 0.0f);
   std::vector<std::pair<float, int>> candidates;
   for (std::size_t i = 0; i < powers_.size(); ++i)
     if (powers_[i] >= lowest && powers_[i] > 0) candidates.emplace_back(powers_[i], static_cast<int>(i));

@@ -50,9 +50,9 @@ def informative_slots(recording: Recording) -> NDArray[np.bool_]:
     informative = np.zeros(recording.num_slots, bool)
     by_sample: dict[bytes, list[int]] = {}
     for slot, signal in enumerate(recording.received):
-        sample = signal.flat[:: max(signal.size // 16, 1)].tobytes()
-        alike = by_sample.setdefault(sample, [])
-        sent = signal.any() and recording.pilots[slot].any()
+        sample = signal.flat[:: max(signal.size // 16, 1)]
+        alike = by_sample.setdefault(sample.tobytes(), [])
+        sent = (sample.any() or signal.any()) and recording.pilots[slot].any()
         if sent and not any(np.array_equal(signal, recording.received[other]) for other in alike):
             alike.append(slot)
             informative[slot] = True

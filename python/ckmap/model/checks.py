@@ -46,19 +46,22 @@ def _detached(value: Any) -> Any:
     return value
 
 
+def _all_finite(array: NDArray[Any]) -> bool:
+    # NumPy vectorises the check of real numbers only.
+    as_pairs = array.dtype == np.complex64 and array.ndim > 0 and array.flags.c_contiguous
+    return bool(np.isfinite(array.view("f4") if as_pairs else array).all())
+
+
 def check_finite(array: NDArray[Any], name: str) -> None:
     """Refuse NaN and infinity, naming the first entry that holds one."""
-    if array.size <= _SCAN_BLOCK and np.isfinite(array).all():
+    if array.size <= _SCAN_BLOCK and _all_finite(array):
         return
     array = np.atleast_1d(array)
     step = max(1, _SCAN_BLOCK * len(array) // max(array.size, 1))
     for start in range(0, len(array), step):
         block = array[start : start + step]
-        # NumPy vectorises the check of real numbers only.
-        if block.dtype == np.complex64 and block.flags.c_contiguous and np.isfinite(block.view("f4")).all():
-            continue
-        finite = np.isfinite(block)
-        if not finite.all():
+        if not _all_finite(block):
+            finite = np.isfinite(block)
             index = [int(i) for i in np.unravel_index(np.argmin(finite), finite.shape)]
             index[0] += start
             kind = "NaN" if np.isnan(array[tuple(index)]) else "infinity"
