@@ -40,7 +40,8 @@ Matrix DelayTable::rows(std::span<const PathPoint> paths, double offset) const {
     const double turns = (paths[l].delay + offset) * (1 / kTwoPi), place = (turns - std::floor(turns)) * bins;
     const int below = static_cast<int>(place);
     const Weights weights =
-        ((steps - static_cast<float>(place - below)).square() * static_cast<float>(-0.5 / kKernelVariance)).exp();
+        ((steps - static_cast<float>(place - below)).square() * static_cast<float>(-0.5 / kKernelVariance))
+            .exp();
     std::array<const float*, 2 * kKernelReach> sources;
     int bin = wrapped(below - kKernelReach + 1, bins);
     for (const float*& source : sources) {

@@ -29,7 +29,7 @@ struct SourcePosterior {
   double evidence = 0;        // the source's share of the log-evidence over that of the disturbance alone
   double blur_cost = 1;       // the factor on its error because the nulled directions are noisy
   double error_variance = 0;  // of an entry of its channel, if it was asked for
-  double noise_share = 1;  // of that
+  double noise_share = 1;     // of that
 };
 
 /// Sources whose pilots overlap, with the joint posterior of their gains in that order.

@@ -94,8 +94,8 @@ inline constexpr double kFadingStep = 6, kStillParked = 0.75, kDrivenOff = 0.15;
 
 /// The largest Doppler shift, beyond which OFDM itself fails, and the typical one: 100 Hz at 30 kHz.
 inline constexpr double kMostDoppler = 0.1, kTypicalDoppler = 1.0 / 300;
-/// Lines of the Doppler spectrum to each resolution cell, and rounds for each symbol in which their powers are
-/// learned: more symbols resolve sharper lines, which take longer to reach.
+/// Lines of the Doppler spectrum to each resolution cell, and rounds for each symbol in which their powers
+/// are learned: more symbols resolve sharper lines, which take longer to reach.
 inline constexpr int kLinesPerCell = 16, kSpectrumRounds = 12, kMostSpectrumRounds = 72;
 /// Timing offsets are searched this far either way, in seconds.
 inline constexpr double kTimingRange = 1e-6;

@@ -1,5 +1,7 @@
 #include "linalg/block_product.hpp"
 
+#include <type_traits>
+
 #include "linalg/lanes.hpp"
 
 namespace ckmap {
@@ -19,20 +21,46 @@ struct Operands {
   Update update;
 };
 
+// A sum of products a * b, or conj(a) * b.
+template <bool kConjugate>
+struct PlainSum {
+  EIGEN_ALWAYS_INLINE void add(Lanes a, Lanes b) { total = multiply_add<kConjugate>(a, b, total); }
+  EIGEN_ALWAYS_INLINE Lanes value() const { return total; }
+
+  Lanes total;
+};
+
+// Gauss's three multiplications in place of four. A tile shares the additions, but needs half as many
+// registers again.
+template <bool kConjugate>
+struct GaussSum {
+  EIGEN_ALWAYS_INLINE void add(Lanes a, Lanes b) {
+    reals = pmadd(a.re, b.re, reals);
+    imaginaries = pmadd(a.im, b.im, imaginaries);
+    mixed = pmadd(kConjugate ? psub(a.re, a.im) : padd(a.re, a.im), padd(b.re, b.im), mixed);
+  }
+  EIGEN_ALWAYS_INLINE Lanes value() const {
+    const Packet sum = padd(reals, imaginaries), difference = psub(reals, imaginaries);
+    return kConjugate ? Lanes{sum, psub(mixed, difference)} : Lanes{difference, psub(mixed, sum)};
+  }
+
+  Packet reals = splat(0), imaginaries = splat(0), mixed = splat(0);
+};
+
 template <int kRows, int kVectors, bool kTranspose, bool kConjugate>
 EIGEN_ALWAYS_INLINE void multiply_tile(const Operands at) {
-  Lanes sums[kRows][kVectors];
+  std::conditional_t<kLanes == 16 && kRows == kTileRows, GaussSum<kConjugate>, PlainSum<kConjugate>>
+      sums[kRows][kVectors];
   const std::ptrdiff_t row_step = kTranspose ? 1 : 2 * at.left_plane,
                        inner_step = kTranspose ? 2 * at.left_plane : 1;
   const float *left = at.left, *right = at.right, *const end = left + at.depth * inner_step;
   do {
 #pragma GCC unroll 4
     for (int r = 0; r < kRows; ++r) {
-      const Lanes factor{splat(left[r * row_step]), splat(left[r * row_step + at.left_plane])};
+      const Lanes factor{load_splat(left + r * row_step), load_splat(left + r * row_step + at.left_plane)};
 #pragma GCC unroll 4
       for (int v = 0; v < kVectors; ++v)
-        sums[r][v] = multiply_add<kConjugate>(
-            factor, RowPlanes<const float>{right, right + at.right_plane}[v * kLanes], sums[r][v]);
+        sums[r][v].add(factor, RowPlanes<const float>{right, right + at.right_plane}[v * kLanes]);
     }
     right += 2 * at.right_plane;
   } while ((left += inner_step) != end);
@@ -42,7 +70,7 @@ EIGEN_ALWAYS_INLINE void multiply_tile(const Operands at) {
     for (int r = 0; r < kRows; ++r, start += 2 * at.target_plane) {
       const RowPlanes<float> out{start, start + at.target_plane};
 #pragma GCC unroll 4
-      for (int v = 0; v < kVectors; ++v) out.put(v * kLanes, combine(out[v * kLanes], sums[r][v]));
+      for (int v = 0; v < kVectors; ++v) out.put(v * kLanes, combine(out[v * kLanes], sums[r][v].value()));
     }
   };
   if (at.update == Update::assign) return write([](Lanes, Lanes sum) { return sum; });

@@ -22,6 +22,15 @@ using Eigen::internal::prefetch;
 using Eigen::internal::psub;
 
 EIGEN_ALWAYS_INLINE Packet splat(float value) { return Eigen::internal::pset1<Packet>(value); }
+/// The same, straight from memory. GCC would rather add two such values as scalars and then shuffle all
+/// three.
+EIGEN_ALWAYS_INLINE Packet load_splat(const float* source) {
+  Packet value = splat(*source);
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_AVX512)
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
 EIGEN_ALWAYS_INLINE Packet load(const float* source) { return Eigen::internal::ploadu<Packet>(source); }
 EIGEN_ALWAYS_INLINE void store(float* target, Packet value) { Eigen::internal::pstoreu(target, value); }
 /// c - a * b, which the compiler fuses.

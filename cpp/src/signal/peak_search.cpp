@@ -157,7 +157,8 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
       column_energies(explained, absorbed);
     }
     const auto share = Eigen::ArrayXf::Map(absorbed.data(), beams_.size()) * (1 / norm);
-    Eigen::Map<Eigen::ArrayXf, 0, Eigen::InnerStride<>> stored(&powers_[i], beams_.size(), Eigen::InnerStride<>(std::ssize(bins_)));
+    Eigen::Map<Eigen::ArrayXf, 0, Eigen::InnerStride<>> stored(&powers_[i], beams_.size(),
+                                                               Eigen::InnerStride<>(std::ssize(bins_)));
     powers = stored;
     powers = (powers / (1 - share).max(kLeastKept) - Eigen::ArrayXf::Map(levels.data(), beams_.size())) *
              (1 + kNearBonus * (share * (1 / kFullyNear)).min(1.0f));
@@ -168,7 +169,8 @@ void Periodogram::weigh(const std::vector<float>& levels, const Matrix& delays, 
 std::vector<Peak> Periodogram::peaks(int count, float share) const {
   std::vector<Peak> found;
   if (powers_.empty()) return found;
-  const float lowest = std::max(share * Eigen::ArrayXf::Map(powers_.data(), std::ssize(powers_)).maxCoeff(), 0.0f);
+  const float lowest =
+      std::max(share * Eigen::ArrayXf::Map(powers_.data(), std::ssize(powers_)).maxCoeff(), 0.0f);
   std::vector<std::pair<float, int>> candidates;
   for (std::size_t i = 0; i < powers_.size(); ++i)
     if (powers_[i] >= lowest && powers_[i] > 0) candidates.emplace_back(powers_[i], static_cast<int>(i));
