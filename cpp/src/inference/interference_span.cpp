@@ -52,8 +52,11 @@ SplitBySpan::SplitBySpan(const Matrix& samples, const Matrix& span, const Whiten
       outer_width(live_antennas - basis.rows()) {
   const std::vector<float> inside = energies_by_row(coordinates);
   for (std::size_t r = 0; r < outside.size(); ++r) outside[r] = std::max(outside[r] - inside[r], 0.0f);
+  constexpr std::size_t kEnough = 512;
+  std::vector<float> some;
+  for (std::size_t r = 0; r < outside.size(); r += (outside.size() / kEnough) | 1) some.push_back(outside[r]);
   // The median of a sum of n exponential values lies a third below its mean.
-  typical_level = quantile(outside, 0.5) / (outer_width - 1.0 / 3);
+  typical_level = quantile(std::move(some), 0.5) / (outer_width - 1.0 / 3);
 }
 
 double SplitBySpan::level_outside(Range elements) const {

@@ -38,7 +38,7 @@ struct Problem {
   const Matrix& filtered;  // the signal as each SeenPaths::filters expects it
   bool with_errors;
   std::vector<SeenPaths> seen = {};
-  std::vector<double> energies = {};
+  std::vector<double> energies = {};  // of each source, if there are several
 };
 
 std::vector<Coupling> find_couplings(const Problem& problem) {
@@ -206,7 +206,7 @@ Posterior solve(const Observation& observation, const Matrix& signal, std::span<
     const bool known = s > 0 && prior[s].paths == prior[s - 1].paths;
     problem.seen.push_back(known ? SeenPaths(problem.seen.back())
                                  : SeenPaths(observation, *prior[s].paths, disturbance));
-    problem.energies.push_back(total_magnitude(problem.products(s, s)));
+    if (prior.size() > 1) problem.energies.push_back(total_magnitude(problem.products(s, s)));
   }
 
   Posterior posterior{std::vector<SourcePosterior>(prior.size()), find_couplings(problem)};

@@ -16,10 +16,10 @@ void make_phasors(std::span<const double> rows, std::span<const double> cols, Ma
   // Whole vectors are quicker than a few single values.
   const int width = phasors.padded_cols(), count = phasors.cols();
   std::vector<double> padded(width);
-  std::ranges::copy(cols, padded.begin());
+  std::ranges::transform(cols, padded.begin(), [](double col) { return col * (1 / kTwoPi); });
   for_each_piece(Pieces(phasors), [=, &phasors, &padded](Range piece) {
     for (int i = piece.begin; i < piece.end; ++i) {
-      const double rate = rows[i] / kTwoPi;
+      const double rate = rows[i];
       float* __restrict re = phasors.real(i), * __restrict im = phasors.imag(i);
       const double* __restrict places = padded.data();
       for (int j = 0; j < width; ++j) {
