@@ -86,6 +86,17 @@ py::tuple gains_of(const Array<Complex>& gram, const Array<Complex>& correlation
   return py::make_tuple(to_array(posterior.means()), Array<float>(row.cols(), posterior.variances().data()));
 }
 
+// The log-evidence, and the share of the gains' error that is noise.
+std::pair<double, double> evidence_of(const Array<Complex>& bordered_gram, const Array<float>& variances) {
+  require_shape(variances, "prior_variances", {kAny});
+  const Matrix bordered = to_matrix(bordered_gram, "bordered_gram", variances.size(), variances.size() + 1);
+  Matrix gram;
+  copy_columns(bordered, 0, bordered.rows(), gram);
+  GainPosterior posterior;
+  posterior.factorize(gram, values_of(variances));
+  return {log_evidence(bordered, values_of(variances)), posterior.noise_share()};
+}
+
 std::vector<Gaussian> to_messages(const Array<std::complex<double>>& means, const Array<double>& variances,
                                   py::ssize_t size) {
   require_shape(means, "means", {size});
@@ -196,6 +207,7 @@ void bind_kernels(pybind11::module_& module) {
   module.def("gram_and_whitening", &whitening_of);
   module.def("diagonalize", &eigenvectors_of);
   module.def("update_gains", &gains_of);
+  module.def("weigh_gains", &evidence_of);
   module.def("denoise_block", &denoised);
   module.def("khatri_rao_gram", &gram_of);
 }

@@ -112,6 +112,8 @@ def kernels(call):
     call(core.concentration_from_variance, call.reals(n))
     call(core.von_mises_product, *(call.number() for _ in range(4)))
     call(core.update_gains, call.covariance(n), call.signal(n), call.reals(n))
+    call(core.weigh_gains, call.signal(n, n + 1), call.reals(n))
+    call(core.likeness, call.reals(n), call.reals(n, m), [(call.size(), call.size())])
     messages = [(call.signal(n), call.reals(n)) for _ in range(2)]
     call(core.denoise_block, *messages[0], call.number(), call.number(), *messages[1])
     call(core.khatri_rao_gram, call.signal(n, paths), call.signal(m, paths), call.covariance(m))

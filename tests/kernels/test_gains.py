@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ckmap import InputError, kernels
+from ckmap.kernels.loader import core
 
 quick = settings(max_examples=30, derandomize=True, database=None, deadline=None)
 seeds = st.integers(0, 2**32)
@@ -36,6 +37,24 @@ def test_update_matches_dense_conditioning(paths, samples, dense, rng):
     inputs = problem(dense, rng, samples, paths)
     for actual, expected in zip(update(*inputs), conditioned(*inputs), strict=True):
         assert dense.error(actual, expected) < 3e-5
+
+
+@pytest.mark.parametrize("paths", SIZES)
+def test_the_evidence_is_a_ratio_of_gaussian_densities(paths, dense, rng):
+    dictionary, observed, variances = dense.normal(rng, 40, paths), dense.normal(rng, 40), rng.random(paths)
+    covariance = np.eye(40) + dictionary * variances @ dictionary.conj().T
+    explained = np.vdot(observed, observed - np.linalg.solve(covariance, observed)).real
+    evidence, _ = core.weigh_gains(dictionary.conj().T @ np.c_[dictionary, observed], variances)
+    assert evidence == pytest.approx(explained - np.linalg.slogdet(covariance)[1], abs=0.02)
+
+
+@pytest.mark.parametrize("level", [1e-3, 0.03, 1, 30])
+def test_the_share_of_the_error_that_more_noise_would_raise(level, dense, rng):
+    dictionary = np.exp(1j * np.outer(np.arange(32), rng.uniform(0, 3, 12)))
+    gram, variances = dictionary.conj().T @ dictionary, level * np.sort(rng.random(12))[::-1] ** 4
+    passed = np.linalg.solve(gram + np.diag(1 / variances), gram)
+    _, share = core.weigh_gains(np.c_[gram, np.zeros(12)], variances)
+    assert share == pytest.approx(np.trace(passed @ passed).real / np.trace(passed).real, abs=0.07)
 
 
 def test_coinciding_paths_share_their_gain_without_noise(dense, rng):

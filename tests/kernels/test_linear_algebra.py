@@ -35,6 +35,24 @@ def test_the_cholesky_factor_of_a_gram_matrix_matches_lapack(size, dense, rng):
     assert dense.error(whitening, np.linalg.inv(np.linalg.cholesky(vectors.conj().T @ vectors))) < 1e-5
 
 
+@quick
+@given(seeds, st.integers(1, 40), st.lists(st.tuples(st.integers(0, 70), st.integers(0, 70)), max_size=4))
+def test_likeness_is_a_product_with_some_columns_of_bytes(seed, entries, spans):
+    rng, spans = np.random.default_rng(seed), [sorted(span) for span in spans]
+    codes = rng.integers(256, size=(entries, 70), dtype=np.uint8)
+    signature = rng.random(entries) * (rng.random(entries) < 0.5)
+    columns = [column for span in spans for column in range(*span)]
+    np.testing.assert_allclose(
+        core.likeness(signature, codes, spans), signature @ codes[:, columns], rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize("span", [(-1, 2), (3, 2), (0, 6)])
+def test_likeness_refuses_columns_that_are_not_there(span):
+    with pytest.raises(ValueError, match=r"^spans"):
+        core.likeness(np.ones(2), np.ones((2, 5), np.uint8), [span])
+
+
 def test_a_singular_matrix_has_no_cholesky_factor():
     with pytest.raises(ValueError, match=r"^vectors"):
         core.gram_and_whitening(np.ones((4, 2)))

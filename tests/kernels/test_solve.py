@@ -183,3 +183,33 @@ def test_the_share_of_fading_is_its_posterior_mean(strength):
 def test_the_unrolled_width_of_32_antennas():
     pilots = np.exp(2j * np.pi * np.random.default_rng(0).random((1, 1, 25)))
     assert len(check((8, 4, 1), np.arange(25), pilots, [9], True, seed=3)["directions"]) > 0
+
+
+def nulls_on_a_wide_band(lone_power):
+    """An interferer that turns within three directions, and another on 12 subcarriers alone."""
+    rng, tones = np.random.default_rng(1), np.arange(1200)
+    span = np.linalg.qr(gaussian(rng, 64, 4))[0].T
+    turning = np.exp(-0.02j * np.outer(tones, [0, 1, 2])) @ span[:3]
+    received = gaussian(rng, 1200, 64) + 5 * gaussian(rng, 1200, 1) * turning
+    received[600:612] += np.sqrt(lone_power) * gaussian(rng, 12, 1) * gaussian(rng, 64)
+    paths = [np.array([[0, 0, 0, 1.0]])]
+    found = core.solve((8, 8, 1), SPACING, tones, received[None], np.ones((1, 1, 1200)), paths, POWER, True)
+    return found, span[:3], turning, received
+
+
+def test_a_wide_bands_nulls_lie_in_the_span_of_its_interference():
+    found, span, turning, _ = nulls_on_a_wide_band(0)
+    directions = np.linalg.solve(found["whitener"], found["directions"].T).T
+    # From a block's own dozen samples, they would have 7% of their energy elsewhere.
+    assert np.linalg.norm(directions @ span.conj().T) ** 2 > 0.99 * np.linalg.norm(directions) ** 2
+    precisions = precisions_of(found)
+    passed = np.einsum("nm,nmk,nk->n", turning.conj(), precisions, turning).real / 3
+    assert np.mean(passed / np.einsum("nmm->n", precisions).real * 64) < 0.05
+
+
+def test_a_narrow_interferer_is_nulled_on_a_wide_band_too():
+    found, _, _, received = nulls_on_a_wide_band(0.6)
+    lone = (received - nulls_on_a_wide_band(0)[3])[600:612]
+    precisions = precisions_of(found)[600:612]
+    passed = np.einsum("nm,nmk,nk->", lone.conj(), precisions, lone).real / np.linalg.norm(lone) ** 2
+    assert passed < 0.3 * np.einsum("nmm->", precisions).real / 12 / 64

@@ -101,6 +101,14 @@ def test_the_quality_figure_predicts_accuracy_on_unseen_slots(drop, sinr_db, lis
     assert np.abs(errors).max() < 7
 
 
+def test_a_draft_from_some_of_the_slots_serves_to_null_an_unlisted_interferer_in_all(scene):
+    wide = scene.but(subcarriers=tuple(range(3276)), array=ckmap.AntennaArray(8, 8))
+    jammed = wide.record(12, snr_db=0, interferers=[(wide.jammer(100), None, None)])
+    channel_map = ckmap.build_map(replace(jammed, interferer_pilots=None))
+    assert channel_map.cell(0).num_slots == 12
+    assert wide.accuracy_db(channel_map) < wide.accuracy_db(ckmap.build_map(wide.record(12, snr_db=0))) + 3
+
+
 def test_even_one_slot_gets_a_quality_figure(drop):
     channel_map = ckmap.build_map(drop(0).slots().select([0]))
     assert channel_map.cell(0).expected_accuracy_db == pytest.approx(drop(0).accuracy_db(channel_map), abs=5)
