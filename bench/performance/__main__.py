@@ -8,6 +8,9 @@ import time
 # The yardstick is one core's rate, and BLAS reads these when NumPy is imported.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
     os.environ[variable] = "1"
+# A BLAS that is held to an older processor's kernels would flatter every figure.
+for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(variable, None)
 
 
 def main() -> None:

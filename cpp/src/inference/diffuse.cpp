@@ -76,8 +76,8 @@ class ModeSums {
   }
 
   Matrix at(std::span<const int> rows) const {
-    const Matrix all = filter_(residual_, {rows.front(), rows.back() + 1});
-    Matrix sums = chosen_rows(all, rows, rows.front());
+    Matrix sums = filter_(residual_, {rows.front(), rows.back() + 1});
+    if (sums.rows() > std::ssize(rows)) sums = chosen_rows(sums, rows, rows.front());
     if (averaging_) sums = averaged(observation_, *averaging_, sums, rows);
     for (const auto& [products, channel] : terms_)
       for (int i = 0; i < sums.rows(); ++i) add_row(products[rows[i]], *channel, rows[i], sums, i);

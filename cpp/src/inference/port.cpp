@@ -15,22 +15,19 @@ double mean_over_time(const Motion& motion, std::size_t count, Value value) {
   return count ? total / motion.modes.cols() : 0;
 }
 
-double mean_power(const Matrix& channel) { return energy(channel) / channel.rows() / channel.cols(); }
+double mean_product(const Matrix& a, const Matrix& b) { return inner_product(a, b) / a.rows() / a.cols(); }
 
 }  // namespace
 
-Matrix PortFit::channel(int mode) const {
-  if (mode >= std::ssize(diffuse.channels)) return path_channels[mode];
-  return path_channels.empty() ? diffuse.channels[mode] : path_channels[mode] + diffuse.channels[mode];
-}
-
 void PortFit::measure() {
   const Motion& motion = hypothesis.motion;
-  diffuse_power =
-      mean_over_time(motion, diffuse.channels.size(), [&](int j) { return mean_power(diffuse.channels[j]); });
-  power = path_channels.empty() ? diffuse_power : mean_over_time(motion, path_channels.size(), [&](int j) {
-    return diffuse.channels.empty() ? mean_power(path_channels[j]) : mean_power(channel(j));
-  });
+  const std::vector<Matrix>&paths = path_channels, &rest = diffuse.channels;
+  diffuse_power = mean_over_time(motion, rest.size(), [&](int j) { return mean_product(rest[j], rest[j]); });
+  power = diffuse_power + mean_over_time(motion, paths.size(), [&](int j) {
+            return mean_product(paths[j], paths[j]) +
+                   (j < std::ssize(rest) ? 2 * mean_product(paths[j], rest[j]) : 0);
+          });
+  power = std::max(power, 0.0);
 }
 
 double PortFit::path_error() const {

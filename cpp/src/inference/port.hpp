@@ -34,8 +34,6 @@ struct Hypothesis {
 };
 
 struct PortFit {
-  /// [row of the band, antenna] of one mode, without the timing offset.
-  Matrix channel(int mode) const;
   /// Sets `power` and `diffuse_power`.
   void measure();
   /// The mean power of the estimate's errors at the times of the pilots.
