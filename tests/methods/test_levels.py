@@ -136,6 +136,13 @@ def test_no_noise_at_all(scene, run, builder, estimator, jamming):
     assert run(channel_map, scene.record(snr_db=np.inf, seed=1), method=estimator)[0] < -55
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_without_noise_no_path_is_split_into_copies_that_spoil_the_estimates(scene, run, seed):
+    interferers = [(scene.jammer(10), None, [1, 0] * 7)]
+    channel_map = ckmap.build_map(scene.record(snr_db=np.inf, seed=seed, interferers=interferers))
+    assert run(channel_map, scene.record(snr_db=np.inf, seed=seed + 1))[0] < -65
+
+
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
 def test_strided_read_only_input_gives_the_same_estimate(scene, dtype):
     recording = scene.record(3, pilots=np.exp(1j * np.arange(192) ** 2))

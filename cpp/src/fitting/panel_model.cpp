@@ -115,6 +115,8 @@ void FitStatistics::add(const Panel& panel, const PanelSolution& solution) {
     // credited with the noise that it would have held.
     if (panel.is_memory()) power += panel.count * posterior.determination(l) * variance;
     evidence[l] += power / variance + panel.count * std::log(variance * posterior.prior_precisions()[l]);
+    // Copies of a strong path share out the loading's penalty, which is no evidence for them.
+    evidence[l] -= 2 * power * posterior.loadings()[l];
     gain_energy[l] += power / panel.scale;
     determination[l] += panel.count * posterior.determination(l);
   }

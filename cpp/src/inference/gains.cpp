@@ -10,18 +10,23 @@
 namespace ckmap {
 namespace {
 
+constexpr float kLoading = 1e-6f;
+
 // The Cholesky factor of gram + diag(precisions), which it sets from the variances.
 void factor_with_prior(const Matrix& gram, std::span<const float> prior_variances, Matrix& factor,
                        std::vector<float>& precisions) {
   constexpr float kLeastVariance = 1e-30f;
   precisions.resize(gram.rows());
-  for (const float loading : {1e-6f, 1e-5f, 1e-4f, 1e-3f}) {
+  for (const float loading : {kLoading, 10 * kLoading, 100 * kLoading, 1000 * kLoading}) {
     assign(gram, factor);
     for (int l = 0; l < gram.rows(); ++l) {
       precisions[l] = 1 / std::max(prior_variances[l], kLeastVariance) + loading * gram.real(l)[l];
       factor.real(l)[l] += precisions[l];
     }
-    if (cholesky(factor)) return;
+    // Only rounding can make a pivot smaller than its prior precision.
+    bool sound = cholesky(factor);
+    for (int l = 0; sound && l < gram.rows(); ++l) sound = 2 * std::norm(factor(l, l)) > precisions[l];
+    if (sound) return;
   }
   throw std::domain_error("gram: expected a finite positive semidefinite matrix");
 }
@@ -49,6 +54,8 @@ double log_evidence(const Matrix& bordered_gram, std::span<const float> prior_va
 
 void GainPosterior::factorize(const Matrix& gram, std::span<const float> prior_variances) {
   factor_with_prior(gram, prior_variances, factor_, prior_precisions_);
+  loadings_.resize(gram.rows());
+  for (int l = 0; l < gram.rows(); ++l) loadings_[l] = kLoading * gram.real(l)[l];
   invert_cholesky(factor_, root_);
   column_energies(root_, variances_);
 }

@@ -24,6 +24,8 @@ class GainPosterior {
   const Matrix& means() const { return means_; }
   const std::vector<float>& variances() const { return variances_; }
   const std::vector<float>& prior_precisions() const { return prior_precisions_; }
+  /// What each of them was raised by, at least.
+  const std::vector<float>& loadings() const { return loadings_; }
   /// W, lower triangular, with W^H W the posterior covariance.
   const Matrix& covariance_root() const { return root_; }
 
@@ -40,7 +42,7 @@ class GainPosterior {
 
  private:
   Matrix factor_, root_, projected_, means_;
-  std::vector<float> variances_, prior_precisions_;
+  std::vector<float> variances_, prior_precisions_, loadings_;
 };
 
 /// The same model's log-evidence over that of the noise alone, at half the cost of the posterior.
