@@ -93,13 +93,21 @@ std::optional<CellPosterior> weigh_cells(const SharedContext& context, const Obs
   const Scorer scorer(observation, view);
   std::vector<Contender> contenders;
   const auto consider = [&](int first, int end) {
-    score_all(*context, scorer, view.power,
-              enlist(context, cells.candidates(port, signature, first, end), contenders));
+    const std::span<Contender> added =
+        enlist(context, cells.candidates(port, signature, first, end), contenders);
+    score_all(*context, scorer, view.power, added);
+    return added;
   };
   consider(0, tuning::kFirstList);
-  if (const int count = cells_worth_weighing(contenders);
-      reach == Reach::anywhere && count > tuning::kFirstList)
-    consider(tuning::kFirstList, count);
+  const int count = reach == Reach::anywhere ? cells_worth_weighing(contenders) : 0;
+  for (int first = tuning::kFirstList; first < count; first *= 2) {
+    const std::span<const Contender> added = consider(first, std::min(2 * first, count));
+    if (contenders.empty()) continue;
+    weigh(contenders, fix, cells.cell_size_m);
+    double share = 0;
+    for (const Contender& entry : added) share += entry.weight;
+    if (share < tuning::kWorthGoingOn) break;
+  }
   if (contenders.empty()) return {};
 
   // The power that a faint port shows is the disturbance's. It may be that of the map, in a fade.

@@ -25,6 +25,8 @@ inline constexpr double kFade = 0.1;
 inline constexpr int kFirstList = 32;
 inline constexpr double kEvidenceForOneCell = 3e4;
 inline constexpr int kMostPathsWeighed = 2400;
+/// The list doubles until then, or until its second half has less than this share of the posterior.
+inline constexpr double kWorthGoingOn = 0.1;
 
 /// The blend takes at most so many cells, and none below this share of the likeliest's weight.
 inline constexpr int kMostIngredients = 16;
