@@ -22,8 +22,9 @@ double best_evidence(std::span<const Contender> contenders) {
 
 void score_all(const Estimator::Context& context, const Scorer& scorer, float power,
                std::span<Contender> contenders) {
-  for (Contender& entry : contenders) {
-    if (&entry != &contenders.back()) Scorer::prefetch(*(&entry + 1)->candidate.cell->paths);
+  for (std::size_t i = 0; i < contenders.size(); ++i) {
+    if (i + 1 < contenders.size()) Scorer::prefetch(*contenders[i + 1].candidate.cell->paths);
+    Contender& entry = contenders[i];
     const auto [evidence, offset] = scorer(*entry.candidate.cell->paths, power, context.settings.synchronize);
     entry.evidence = evidence;
     entry.later_s = offset * context.band.seconds_per_radian;

@@ -23,7 +23,7 @@ class LagTable {
 
  private:
   std::vector<Complex> values_;  // one period, with one value before it and three after
-  double places_per_step_;
+  double places_per_step_;       // of a phase's upper 48 bits
 };
 
 /// It borrows the observation and the view. The port's modes are taken as orthogonal. `power` is that which

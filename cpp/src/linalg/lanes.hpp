@@ -1,4 +1,5 @@
-// One SIMD register's worth of complex numbers. The only file that touches Eigen's packet layer.
+// One SIMD register's worth of complex numbers. The only file that touches Eigen's packet layer or
+// intrinsics.
 #pragma once
 
 #include <Eigen/Core>
