@@ -66,14 +66,8 @@ class Pool {
 
   float match(const Profile& profile, int lag) const {
     float total = 0;
-    for (int first = 0, end = 0; first < profile.rows(); first = end) {
-      const int place = grid_.place_of(first, lag);
-      while (end < profile.rows() && grid_.place_of(end, lag) - place == end - first) ++end;
-      const auto run = [size = (end - first) * profile.cols()](const float* start) {
-        return Eigen::VectorXf::Map(start, size);
-      };
-      total += run(&sum_(place, 0)).dot(run(&profile(first, 0)));
-    }
+    for (int i = 0; i < profile.rows(); ++i)
+      total += (sum_.row(grid_.place_of(i, lag)) * profile.row(i)).sum();
     return total;
   }
 

@@ -12,18 +12,14 @@ namespace ckmap {
 void make_phasors(std::span<const double> rows, std::span<const double> cols, Matrix& phasors) {
   // Adding and removing this rounds to an integer, and unlike nearbyint it vectorises on every target.
   constexpr double kRounder = 0x1.8p52;
-  phasors.reshape(static_cast<int>(rows.size()), static_cast<int>(cols.size()));
-  // Whole vectors are quicker than a few single values.
-  const int width = phasors.padded_cols(), count = phasors.cols();
-  std::vector<double> padded(width);
-  std::ranges::transform(cols, padded.begin(), [](double col) { return col * (1 / kTwoPi); });
-  for_each_piece(Pieces(phasors), [=, &phasors, &padded](Range piece) {
+  const int width = static_cast<int>(cols.size());
+  phasors.reset(static_cast<int>(rows.size()), width);
+  for_each_piece(Pieces(phasors), [=, &phasors](Range piece) {
     for (int i = piece.begin; i < piece.end; ++i) {
-      const double rate = rows[i];
+      const double rate = rows[i] / kTwoPi;
       float* __restrict re = phasors.real(i), * __restrict im = phasors.imag(i);
-      const double* __restrict places = padded.data();
       for (int j = 0; j < width; ++j) {
-        const double turns = rate * places[j];
+        const double turns = rate * cols[j];
         const auto half = static_cast<float>((turns - ((turns + kRounder) - kRounder)) * std::numbers::pi);
         const float x = half * half;
         const float sine =
@@ -33,7 +29,7 @@ void make_phasors(std::span<const double> rows, std::span<const double> cols, Ma
             1 + x * (-.5f +
                      x * (1.f / 24 + x * (-1.f / 720 +
                                           x * (1.f / 40320 + x * (-1.f / 3628800 + x * (1.f / 479001600))))));
-        re[j] = (cosine * cosine - sine * sine) * static_cast<float>(j < count);
+        re[j] = cosine * cosine - sine * sine;
         im[j] = -2 * sine * cosine;
       }
     }
