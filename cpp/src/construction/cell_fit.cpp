@@ -3,7 +3,6 @@
 #include <stdexcept>
 
 #include "construction/survey_fit.hpp"
-#include "fitting/slot_weights.hpp"
 #include "linalg/values.hpp"
 
 namespace ckmap::fitting {
@@ -18,12 +17,6 @@ PathSet paths_of(const CellFit& cell, const CellSurvey& survey) {
                    static_cast<double>(survey.stride));
 }
 
-PathFit begun(Scene& scene, PathSet paths, std::optional<std::size_t> slots = {}) {
-  PathFit fit{make_panels(scene, slots), std::move(paths)};
-  reweight(scene, fit.panels, {});
-  return fit;
-}
-
 struct FirstFit : SurveyFit {
   Axis band;
   DelaySubspace window;
@@ -32,9 +25,7 @@ struct FirstFit : SurveyFit {
 FirstFit fit_first(const CellSurvey& survey, const CellRequest& request) {
   PathSet paths =
       request.known ? stretched(request.known->paths, static_cast<double>(survey.stride)) : PathSet{};
-  std::vector<PathPoint> expected;
-  for (const PathPoint& path : paths.points)
-    for (const double cells : {-1, 1}) expected.push_back({path.delay + cells * survey.band.resolution()});
+  const std::vector<PathPoint> expected = delays_beside(survey.band, paths.points);
   Scene scene(survey, request.array, find_window(survey, request.array, expected));
 
   // A draft needs no more slots than a search.

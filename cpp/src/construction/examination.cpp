@@ -71,8 +71,7 @@ void revive_faint_elements(const Scene& scene, PathFit& fit) {
 }
 
 PathFit fitted(Scene& scene, PathSet paths, int most_paths, std::optional<double> range) {
-  PathFit fit{make_panels(scene), std::move(paths)};
-  reweight(scene, fit.panels, {});
+  PathFit fit = begun(scene, std::move(paths));
   if (range && fit.paths.size() == 0) align(scene, fit.panels, *range);
   if (range) synchronize(scene, fit.panels, fit.paths, *range);
   if (fit.paths.size() > 0) reweight(scene, fit.panels, fit.paths);
@@ -98,9 +97,7 @@ Examination examine(std::vector<Burst> bursts, std::span<const std::int64_t> sub
   const PathSet start = stretched(request.paths, stride);
   std::optional<double> range = request.timing_range;
   if (range) range = std::min(*range * stride, kTwoPi / 4);
-  std::vector<PathPoint> expected;
-  for (const PathPoint& path : start.points)
-    for (const double cells : {-1, 1}) expected.push_back({path.delay + cells * survey.band.resolution()});
+  const std::vector<PathPoint> expected = delays_beside(survey.band, start.points);
   const bool search = request.most_paths > 0 || range || expected.empty();
   Scene scene(survey, request.array, find_window(survey, request.array, expected, search));
   PathFit fit = fitted(scene, start, request.most_paths, range);

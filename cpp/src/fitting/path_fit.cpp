@@ -103,6 +103,12 @@ PathSet pruned(const Scene& scene, std::span<const Panel> panels, PathSet paths,
   return paths;
 }
 
+PathFit begun(Scene& scene, PathSet paths, std::optional<std::size_t> sightings) {
+  PathFit fit{make_panels(scene, sightings), std::move(paths)};
+  reweight(scene, fit.panels, {});
+  return fit;
+}
+
 PathFit grow(const Scene& scene, PathFit fit, int limit, std::optional<double> timing_range) {
   const auto settle = [&] {
     if (timing_range) synchronize(scene, fit.panels, fit.paths, *timing_range);

@@ -22,6 +22,8 @@ struct PathFit {
   }
 };
 
+/// The panels of all sightings, or of so many, weighted as if there were no paths yet.
+PathFit begun(Scene& scene, PathSet paths, std::optional<std::size_t> sightings = {});
 /// Lets paths be born, move and die until two rounds have brought no more. With a `timing_range`, each slot's
 /// offset is searched after every round.
 PathFit grow(const Scene& scene, PathFit fit, int limit, std::optional<double> timing_range);

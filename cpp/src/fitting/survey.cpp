@@ -4,7 +4,6 @@
 #include <numeric>
 
 #include "fitting/path_fit.hpp"
-#include "fitting/slot_weights.hpp"
 #include "inference/tuning.hpp"
 #include "linalg/values.hpp"
 
@@ -80,10 +79,7 @@ Sighting make_sighting(Matrix signal, std::vector<float> moduli) {
 
 PathSet fit_paths(const Survey& survey, const ArrayShape& array, int limit) {
   Scene scene(survey, array, find_window(survey, array));
-  PathFit fit;
-  fit.panels = make_panels(scene);
-  reweight(scene, fit.panels, {});
-  fit = grow(scene, std::move(fit), limit, std::nullopt);
+  PathFit fit = grow(scene, begun(scene, {}), limit, std::nullopt);
   const double factor = fitted_power(scene, fit) / std::pow(survey.sightings[0].unit, 2) /
                         std::accumulate(fit.paths.powers.begin(), fit.paths.powers.end(), 0.0);
   for (float& power : fit.paths.powers) power *= static_cast<float>(factor);

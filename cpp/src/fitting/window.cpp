@@ -205,6 +205,13 @@ Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization) {
   return columns_of(signal, polarization * array.panel_size(), array.panel_size());
 }
 
+std::vector<PathPoint> delays_beside(const Axis& band, std::span<const PathPoint> paths) {
+  std::vector<PathPoint> delays;
+  for (const PathPoint& path : paths)
+    for (const double cells : {-1, 1}) delays.push_back({path.delay + cells * band.resolution()});
+  return delays;
+}
+
 DelaySubspace find_window(const Survey& survey, const ArrayShape& array, std::span<const PathPoint> known,
                           bool search) {
   const Axis& band = survey.band;

@@ -35,6 +35,9 @@ Split split_signal(const Coverage& coverage, const Matrix& signal);
 /// One polarization's columns. A signal that has no others is moved from.
 Matrix take_panel(Matrix& signal, const ArrayShape& array, int polarization);
 
+/// One resolution to either side of each path: what a window must hold for the paths to move.
+std::vector<PathPoint> delays_beside(const Axis& band, std::span<const PathPoint> paths);
+
 /// Widens a window around the `known` paths until only disturbance is left outside it. A band that leaves too
 /// little outside gets all delays. Without `search`, the window is just the known delays and the gaps between
 /// them.

@@ -66,9 +66,10 @@ class CellCache:
 
     def candidates(self, carrier: Carrier, rows: Iterable[int]) -> list[Candidate]:
         """Return the same for several rows, each with its centre."""
-        cells, found = self._cells, []
+        cells = self._cells
         if 2 * len(cells) * self._largest < _MEMORY_BOUND:  # far from any eviction, so the order can wait
             return [cells.get((carrier, row)) or self._prepare(carrier, row) for row in rows]
+        found = []
         for row in rows:
             key = carrier, row
             try:
